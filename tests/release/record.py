@@ -1,0 +1,214 @@
+"""What a release answers through its public names, options and JSON keys.
+
+To record a release, run this file with that release on the path:
+
+    PYTHONPATH=/path/to/release python record.py > answers-COMMIT.json
+"""
+
+import contextlib
+import hashlib
+import inspect
+import io
+import json
+import os
+import shlex
+import tempfile
+import warnings
+from pathlib import Path
+
+import networkx
+import numpy as np
+import sympy
+
+import symbethe as sb
+from symbethe.cli import main
+
+FILES = {
+    "square.txt": "a b\nb c\nc d\nd a\na c J2\nb d J2\n",
+    "signs.csv": "source,target,weight\n0,1,1\n1,2,-0.5\n0,2,2\n",
+    "triple.toml": "sites = 3\nversion = 1\n[[terms]]\nsites = [[0, 1], [1, 2], [0, 2]]\n"
+    '[[terms]]\ncoupling = "1/2"\nsites = [[0, 1, 2]]\n[[terms]]\ncoupling = 0.1\nsites = [[0]]\n',
+}
+
+MODELS = [
+    "hypercube:2",
+    "hypercube:3 --field 0.1",
+    "hypercube:2 --coupling -1 --field 1",
+    "hypercube:2 --cells-per-site 3 --coupling 1/2",
+    "hypercube:2 --coupling -1 --sublattices a,a,a,a",
+    "bethe:1 --field 0.3 --crystal-field 1",
+    "bethe:2",
+    "bethe:3 --spins potts:2",
+    "bethe:3 --spins potts:3",
+    "bethe:4 --spins potts:4 --field 0.01",
+    "bethe:4 --spins potts:3 --coupling -1",
+    "bethe:4 --spins spin:1 --crystal-field 1",
+    "bethe:4 --spins spin:1 --crystal-field 1.95",
+    "bethe:3 --spins spin:3/2 --field -0.2 --crystal-field 0.7",
+    "bethe:3 --spins spin:1/2",
+    "polygon:3 --coupling -1 --field 1",
+    "polygon:3 --spins potts:3",
+    "complete:4 --coupling -1",
+    "grid:2x3",
+    "square.txt --set J2=-1/4",
+    "signs.csv --cells-per-site 3",
+    "triple.toml",
+]
+
+COMMANDS = [
+    *(
+        f"{command} {model} --json"
+        for model in MODELS
+        for command in (
+            "formulas",
+            "count",
+            "critical --digits 20",
+            "solve --beta 0",
+            "solve --beta 0.3",
+            "solve --temperature 0.6 --digits 25",
+            "solve --temperature 0",
+        )
+    ),
+    "solve hypercube:2 --beta critical --json",
+    "solve hypercube:2 --beta 0.6 --field 0.05 --all --json",
+    "solve bethe:4 --spins spin:1 --crystal-field 1.95 --beta 1.5 --all --json",
+    "solve bethe:3 --beta log(2) --field sqrt(2)/10 --json",
+    "critical hypercube:3 --beta-max 0.1 --json",
+    "critical hypercube:4 --no-cache --max-seconds 100 --max-memory 1 --json",
+    "count hypercube:4 --method ring",
+    "count square.txt",
+    "sweep hypercube:2 --beta 0:1:4",
+    "sweep hypercube:2 --coupling -1 --temperature 1 --field 0:5:3",
+    "sweep polygon:3 --coupling -1 --temperature 0:2:3 --field 1 --json",
+    "formulas square.txt",
+    "formulas square.txt --json",
+    "formulas hypercube:3 --environment eqnarray --exponential rme --columns 2",
+    "formulas hypercube:2 --coupling -1 --field 1 --format document --width 300",
+    "formulas bethe:3 --spins spin:1 --crystal-field 1 --field 1/3 --format text",
+    "formulas bethe:3 --spins potts:3 --field 1/3 --format text",
+]
+
+PROGRAMS = """
+sb.cells.hypercube(2).energy(), sb.cells.polygon(3).terms, sb.cells.grid(2, 2).labels
+sb.cells.complete(3), sb.cells.load("square.txt").couplings, sb.cells.load("square.txt").labels
+sb.Cell([((0, 0, 1, 1), "2*K"), (("x", 1), 1)], sites=[1, 0, "x"], name="c").terms
+sb.Cell.from_edges([(0, 1, "-J"), (1, 2)]).energy()
+sb.Cell.from_networkx(networkx.Graph([(0, 1, {"J": 2}), (1, 2)]), weight="J").energy()
+sb.Cell.from_energy(-s0 * s1 - K * s0**2 * s1**2 + 1).terms
+sb.Cell.from_energy(-s0 * K, spins=[s0, K]).terms
+sb.count(sb.cells.polygon(3), spins="potts:3", method="elimination", cache=False)
+sb.count(-s0 * s1 / 3 - K * s0).as_list(), sb.estimate(sb.cells.hypercube(6)).method
+sb.LaurentPolynomial(["beta", "h"], [((1, 2), 3)]).as_expr()
+sb.Lattice(networkx.star_graph(3)).classes, sb.Lattice.parse("grid:2x3", spins="spin:1")
+square.cell, square.cells_per_site, square.replace(coupling=-1, field=2).classes
+square.partition, square.cavity_numerator, square.cavity_denominator, square.count()
+square.magnetization_numerator.terms, square.energy_numerator.variables, square.estimate().method
+square.cavity_equation(), square.magnetization(), square.energy(), square.free_energy()
+sb.bethe(3, spins="spin:1", field=1, crystal_field=2).cavity_equations()
+sb.bethe(3, spins="spin:1", field=1, crystal_field=2).energy()
+sb.bethe(3, spins="potts:3", field=1).energy(), sb.bethe(3, spins="potts:3").cavity_equation()
+sb.bethe(3, field=1, crystal_field=2).free_energy(), sb.bethe(1, field=1).free_energy()
+sb.Lattice(s0 * s1 - s0**2 * s1**2 / 2, 3, spins="spin:1").cavity_equations()
+sb.bethe(4).tanh_equations(), vars(square.closed_form())
+square.formulas().text(), square.formulas().latex(columns=2), square.formulas()._repr_latex_()
+point.beta, point.temperature, point.energy, point.order, point.reentrant, point.latent_heat
+point.specific_heat_jump, point.magnetization_amplitude, point.susceptibility_amplitude_ordered
+point.minimal_polynomial, point.variable, point.evalf(30), point.evalf(20, "energy")
+sb.bethe(3, spins="potts:3").critical_point(digits=10).evalf(30, "spinodal_ordered")
+square.transitions(digits=5, beta_max=1).beta_max, len(square.transitions()), point
+solution.beta, solution.temperature, solution.field, solution.h, solution.cavity_fields
+solution.magnetization, solution.staggered_magnetization, solution.site_magnetizations
+solution.energy, solution.free_energy, solution.entropy, solution.specific_heat
+solution.susceptibility, solution.stable, solution.complete, solution.classes, solution.notes
+square.solve(beta=point.beta).susceptibility, square.solve(temperature=0, field=-1).energy
+[s.h for s in square.solutions(beta=1, digits=5)], square.solutions(beta=1).complete
+square.sweep(beta=np.array([0.1, 0.5]))["energy"], square.sweep(field="0:1:2", beta=1).parameter
+square.sweep(temperature=[1, 2]).solutions[1].h, square.sweep(beta="0:1:2").notes
+[s.h for s in square.shells(beta="1/2", boundary="inf", count=2, digits=5)]
+sb.bethe(3, spins="spin:1", field=1).shells(beta=1, boundary=[1, 2], count=2)[2].cavity_fields
+[c[1:] for c in blume_capel.lines if c.kind == "tricritical"], blume_capel.parameter
+blume_capel.csv().splitlines()[0].split(",")[:4], blume_capel.as_dict()["parameter_range"]
+sorted({line["kind"] for line in blume_capel.as_dict()["lines"]})
+tree.solve().partition, tree.solve(beta=1).log_partition, tree.solve(beta=1).marginal("b")
+tree.solve(beta=1, digits=5).factor_marginal("f"), tree.solve(beta=2, digits=None).factor_energy(0)
+[error.__mro__[1].__name__ for error in (sb.LimitError, sb.PrecisionError, sb.OutputError)]
+""".strip().splitlines()
+
+
+def write_files():
+    for name, content in FILES.items():
+        Path(name).write_text(content)
+
+
+def command(text):
+    """The JSON or the text that a command writes."""
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        status = main(shlex.split(text))
+    if status:
+        return None
+    return json.loads(out.getvalue()) if "--json" in text else out.getvalue()
+
+
+def programs():
+    """What each line of Python prints."""
+    s0, s1, K = sympy.symbols("s0 s1 K")
+    square, tree = sb.hypercubic(2), sb.FactorTree(values=(-1, 0, 1))
+    tree.add_factor(["a", "b"], lambda a, b: -a * b)
+    tree.add_factor(["b"], {-1: 1, 0: "1/2", 1: 0}, name="f")
+    tree.set_boundary("a", {1: 2, 0: 1})
+    names = {
+        "sb": sb,
+        "np": np,
+        "networkx": networkx,
+        "s0": s0,
+        "s1": s1,
+        "K": K,
+        "square": square,
+        "tree": tree,
+        "point": square.critical_point(),
+        "solution": square.solve(beta="1/2", field="0.1", digits=20),
+        "blume_capel": sb.bethe(4, spins="spin:1").diagram("crystal_field", "0:2.2:12"),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return {line: repr(eval(line, names)) for line in PROGRAMS}
+
+
+def signatures():
+    """The parameters of every public function and method, each with its kind and default."""
+    found = {f"cells.{name}": getattr(sb.cells, name) for name in sb.cells.__all__}
+    for name in sb.__all__:
+        found[name] = owner = getattr(sb, name)
+        if owner in (sb.Cell, sb.FactorTree, sb.Lattice, sb.LaurentPolynomial, sb.Transition):
+            found |= {f"{name}.{k}": getattr(owner, k) for k in vars(owner) if k[0] != "_"}
+    built = (sb.Cell, sb.FactorTree, sb.Lattice, sb.LaurentPolynomial)
+    return {
+        name: {
+            p.name: [p.kind.name, repr(p.default)]
+            for p in inspect.signature(item).parameters.values()
+        }
+        if inspect.isfunction(item) or inspect.ismethod(item) or item in built
+        else {}
+        for name, item in found.items()
+    }
+
+
+def paper():
+    """A digest of each file of formulas that ``symbethe paper`` writes, and its digits."""
+    sb.write_paper("paper")
+    names = ("bethe", "closed-form-d2", "formulas-d2", "formulas-d3", "formulas-d4", "table-jump")
+    digests = {n: hashlib.sha256(Path(f"paper/{n}.tex").read_bytes()).hexdigest() for n in names}
+    points = json.loads(Path("paper/critical.json").read_text())
+    return digests | {k: {**point, "exact": point["exact"]["beta"]} for k, point in points.items()}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        write_files()
+        answers = {text: command(text) for text in COMMANDS}
+        answers |= {"programs": programs(), "signatures": signatures(), "paper": paper()}
+    rows = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in answers.items())
+    print("{\n" + ",\n".join(rows) + "\n}")

@@ -1,0 +1,77 @@
+"""Programs, commands and files written for a release give the same values today."""
+
+import json
+import shutil
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+import symbethe as sb
+from symbethe.counting import plan
+from tests.release import record
+
+HERE = Path(__file__).parent
+ANSWERS = json.loads((HERE / "answers-733d858.json").read_text())
+
+
+def assert_kept(old, new, where=""):
+    """Every old key is there with its value. Notes are words, and exact forms may simplify."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"notes", "exact"}:
+            assert_kept(old[key], new[key], f"{where}.{key}")
+        if isinstance(old.get("exact"), dict):
+            assert old["exact"].keys() <= new["exact"].keys(), where
+    elif isinstance(old, list):
+        assert len(old) == len(new), where
+        for k, pair in enumerate(zip(old, new, strict=True)):
+            assert_kept(*pair, f"{where}.{k}")
+    elif where.endswith(".complete"):
+        assert new >= old, where
+    elif isinstance(old, str) and old.startswith("0e-"):
+        assert Decimal(new) == 0, where
+    else:
+        assert new == old, where
+
+
+@pytest.mark.parametrize("text", record.COMMANDS)
+def test_commands(text):
+    record.write_files()
+    old, new = ANSWERS[text], record.command(text)
+    if text.startswith("sweep") and isinstance(old, str):  # new columns come last
+        rows = zip(old.splitlines(), new.splitlines(), strict=True)
+        assert all(f"{now},".startswith(f"{before},") for before, now in rows)
+    else:
+        assert_kept(old, new)
+
+
+def test_programs():
+    record.write_files()
+    assert record.programs() == ANSWERS["programs"]
+
+
+def test_signatures():
+    new = record.signatures()
+    for name, old in ANSWERS["signatures"].items():
+        positional = [key for key, (kind, _) in old.items() if kind.startswith("POSITIONAL")]
+        assert list(new[name])[: len(positional)] == positional
+        assert old.keys() <= new[name].keys(), name
+
+
+def test_paper():
+    assert_kept(ANSWERS["paper"], record.paper())
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"spins": "potts:3", "coupling": -2}, {"spins": "spin:3/2", "coupling": "J"}]
+)
+def test_cached_counts_are_read(settings, monkeypatch):
+    """The folder was filled by the release, for a triangle with these settings."""
+    cell = sb.Cell([((i, (i + 1) % 3), settings.get("coupling", 1)) for i in range(3)])
+    spins = settings.get("spins", "ising")
+    expected = sb.count(cell, spins=spins, cache=False)
+    monkeypatch.setenv("SYMBETHE_CACHE_DIR", shutil.copytree(HERE / "cache-733d858", "cache"))
+    monkeypatch.setattr(plan, "_SLOW", 0)
+    reports = []
+    assert sb.count(cell, spins=spins, progress=lambda *x: reports.append(x)) == expected
+    assert reports == []
