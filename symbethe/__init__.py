@@ -9,7 +9,6 @@ log(2 + sqrt(5))/4
 
 from symbethe import cells
 from symbethe.algebra.laurent import LaurentPolynomial
-from symbethe.counts import count, estimate
 from symbethe.errors import (
     InputError,
     LimitError,
@@ -19,12 +18,13 @@ from symbethe.errors import (
     SymbetheError,
     SymbetheWarning,
 )
-from symbethe.lattice import Lattice, bethe, hypercubic
-from symbethe.model.cell import Cell
+from symbethe.lattice import Lattice, bethe, count, estimate, hypercubic
 from symbethe.paper import write_paper
-from symbethe.solving.results import Solution
-from symbethe.solving.transition import Transition
-from symbethe.solving.trees import FactorTree
+from symbethe.phases.transition import Transition
+from symbethe.reading.cell import Cell
+from symbethe.reading.model import Model
+from symbethe.states.solution import Solution
+from symbethe.trees.factor_tree import FactorTree
 
 __version__ = "0.1.0"
 
@@ -35,6 +35,7 @@ __all__ = [
     "Lattice",
     "LaurentPolynomial",
     "LimitError",
+    "Model",
     "OutputError",
     "PrecisionError",
     "Solution",

@@ -1,10 +1,15 @@
 """The named cells, and cells read from files."""
 
 import itertools
+import os
+import re
+from typing import Any
 
-from symbethe.inputs import integer
-from symbethe.model.cell import MAX_SITES, Cell
-from symbethe.model.cellfile import load
+from symbethe.errors import InputError, quote
+from symbethe.reading.cell import MAX_SITES, Cell
+from symbethe.reading.files import load
+from symbethe.reading.model import Model
+from symbethe.reading.numbers import integer
 
 __all__ = ["complete", "grid", "hypercube", "load", "polygon"]
 
@@ -43,3 +48,21 @@ def grid(rows: int, columns: int) -> Cell:
     across = [(i, i + 1) for i in range(n) if (i + 1) % columns]
     down = [(i, i + columns) for i in range(n - columns)]
     return Cell.from_edges(across + down, name=f"grid:{rows}x{columns}")
+
+
+def _named(name: str) -> Cell | Model:
+    """The cell ``hypercube:D``, ``polygon:N``, ``complete:N``, ``grid:RxC``, or that of a file."""
+    kind, _, size = name.partition(":")
+    makers: dict[str, Any] = {f.__name__: f for f in (hypercube, polygon, complete, grid)}
+    if kind in makers:
+        sizes = re.split("[xX\N{MULTIPLICATION SIGN}]", size) if kind == "grid" else [size]
+        if kind == "grid" and len(sizes) != 2:
+            raise InputError(f"a grid is grid:RxC, as in grid:2x3, not {quote(name)}")
+        cell: Cell = makers[kind](*sizes)
+        return cell
+    if not os.path.lexists(name):
+        raise InputError(
+            f"unknown lattice {quote(name)}: no such file; use hypercube:D, bethe:K, polygon:N, "
+            "complete:N, grid:RxC or the path of a cell file"
+        )
+    return load(name)

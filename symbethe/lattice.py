@@ -2,44 +2,53 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
-from symbethe import arguments, cells, tasks
-from symbethe.algebra.digits import check_digits
+from symbethe import cells, tasks
 from symbethe.algebra.laurent import LaurentPolynomial
-from symbethe.algebra.reading import real
+from symbethe.counting.counter import Counter
 from symbethe.counting.plan import Options, check_options
 from symbethe.counting.table import Cost
-from symbethe.counts import uniform_cost, uniform_partition
 from symbethe.errors import Caveat, FieldLimitError, InputError, SymbetheWarning, quote
 from symbethe.files import StrPath
-from symbethe.inputs import integer, rational, spell
-from symbethe.model.cell import Cell
-from symbethe.model.spins import Spins
+from symbethe.model.point import Point
+from symbethe.output.bifurcations import Bifurcations
+from symbethe.output.description import Description
 from symbethe.output.diagram import Diagram
 from symbethe.output.formulas import Formulas
 from symbethe.output.sweep import Sweep
-from symbethe.solving import diagram, shells, solve
-from symbethe.solving.critical import find_transitions
-from symbethe.solving.equations import Equations, Piece
-from symbethe.solving.model import Model
-from symbethe.solving.results import Solution, Solutions
-from symbethe.solving.system import COUPLINGS, CRYSTAL_FIELD, FIELD, Point
-from symbethe.solving.transition import Transition, Transitions
+from symbethe.phases import at_critical, sweep
+from symbethe.phases.critical import find_transitions
+from symbethe.phases.diagram import Plane
+from symbethe.phases.transition import Transition, Transitions
+from symbethe.reading import ranges
+from symbethe.reading.cell import Cell
+from symbethe.reading.model import MAX_CELLS_PER_SITE, Model
+from symbethe.reading.numbers import check_digits, integer
+from symbethe.reading.settings import BUILT_IN, Settings, as_cell
+from symbethe.states import solve
+from symbethe.states.solution import Solution, Solutions
+from symbethe.symbolic.counts import uniform_cost, uniform_partition
+from symbethe.symbolic.family import Family
+from symbethe.symbolic.formulas import Derivation, Piece
+from symbethe.symbolic.system import System
+from symbethe.trees import orbits, shells
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     import sympy
 
-    from symbethe.solving.closed_form import ClosedForm
+    from symbethe.symbolic.closed_form import ClosedForm
 
-MAX_CELLS_PER_SITE = 1000
+R = TypeVar("R")
 
 
 class Lattice:
@@ -51,20 +60,28 @@ class Lattice:
     Parameters
     ----------
     cell
-        A `Cell`, a networkx graph or a sympy energy.
+        A `Cell`, a `Model`, a networkx graph or a sympy energy.
     cells_per_site
-        The number q of cells that share each site.
+        The number q of cells that share each site, 2 by default, or one number for each site.
     spins
-        ``"ising"``, ``"potts:P"`` or ``"spin:S"``.
+        ``"ising"``, the default, ``"potts:P"``, ``"spin:S"``, or the values of the states.
     coupling
         Multiplies every term of the cell.
     field, crystal_field
-        H and D in the energy ``-H s + D s^2`` of each site.
+        H and D in the energy ``-H s + D s^2`` of each site. Like `coupling`, they may be names.
     values
-        Values for named couplings. Those without one stay symbolic in the formulas.
+        Values for named parameters. Those without one stay symbolic in the formulas.
     sublattices
         A label for each site; sites with different labels get different cavity fields. By
         default, the two sublattices of an unfrustrated cell with antiferromagnetic bonds.
+    bond_energy
+        An expression in ``a`` and ``b`` that replaces ``-a*b`` in each term of two sites.
+    site_energy
+        An expression in ``s`` that each site adds once.
+    forbid
+        A condition in ``a`` and ``b``. States in which it holds on any bond have weight 0.
+    observe
+        Named expressions in ``s``, or in ``a`` and ``b``, whose means solutions report.
     **options
         How to count the cell's states: see `count`.
 
@@ -81,117 +98,102 @@ class Lattice:
     def __init__(
         self,
         cell: Any,
-        cells_per_site: int = 2,
+        cells_per_site: int | Sequence[int] | None = None,
         *,
-        spins: str = "ising",
+        spins: str | Sequence[Any] | None = None,
         coupling: object = 1,
         field: object = 0,
         crystal_field: object = 0,
         values: Mapping[Any, object] | None = None,
         sublattices: Sequence[Hashable] | None = None,
+        bond_energy: object = None,
+        site_energy: object = None,
+        forbid: object = None,
+        observe: Mapping[Any, object] | None = None,
         **options: Unpack[Options],
     ) -> None:
         check_options(options)
-        self._cell, self._spins, self._options = (
-            arguments.as_cell(cell),
-            Spins.parse(spins),
-            options,
+        self._options = options
+        self._settings = Settings(
+            *(as_cell(cell), cells_per_site, spins, coupling, field, crystal_field),
+            *(values and dict(values), None if sublattices is None else tuple(sublattices)),
+            *(bond_energy, site_energy, forbid, observe and dict(observe)),
         )
-        self._q = integer(cells_per_site, "the number of cells per site", 1, MAX_CELLS_PER_SITE)
-        self._coupling = rational(coupling, "the coupling")
-        self._field = arguments.parameter(field, "the field")
-        self._crystal_field = arguments.parameter(crystal_field, "the crystal field")
-        self._values = {str(k): rational(v, f"the coupling {k}") for k, v in (values or {}).items()}
-        self._sublattices = None if sublattices is None else tuple(sublattices)
-        if self._crystal_field and self._spins.is_potts:
-            raise InputError("Potts spins have no crystal field; leave it out")
-        if self._sublattices is not None and len(self._sublattices) != self._cell.sites:
-            raise InputError(f"the sublattices need one label for each of {self._cell.sites} sites")
-        self._model = self._make_model(self._values)
-
-    def _make_model(
-        self, values: Mapping[str, Fraction], samples: Sequence[Mapping[str, Fraction]] = ()
-    ) -> Model:
-        terms = arguments.terms_of(self._cell, self._coupling, values)
-        return Model(
-            terms, self._cell.sites, self._spins, self._q, self._options, self._sublattices, samples
-        )
+        self._family = Family(self._settings, Counter(options))
 
     @classmethod
     def parse(cls, name: StrPath, **settings: Any) -> Lattice:
         """The lattice that the command line means by `name`.
 
         That is ``hypercube:D``, ``bethe:K``, ``polygon:N``, ``complete:N``, ``grid:RxC`` or
-        the path of a cell file. `settings` are the keywords of `Lattice`.
+        the path of a cell file or a model file. `settings` are the keywords of `Lattice`.
         """
         kind, _, size = os.fspath(name).partition(":")
         if kind == "bethe":
             return bethe(size, **settings)  # type: ignore[arg-type]  # it reads text too
-        return cls(arguments.named_cell(os.fspath(name)), **settings)
-
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "cells_per_site": self._q,
-            "spins": self._spins.name,
-            "coupling": self._coupling,
-            "field": self._field,
-            "crystal_field": self._crystal_field,
-            "values": self._values,
-            "sublattices": self._sublattices,
-        }
+        return cls(cells._named(os.fspath(name)), **settings)
 
     def replace(self, **changes: Any) -> Lattice:
         """A lattice with some arguments of the constructor changed."""
-        return Lattice(**{"cell": self._cell, **self._settings(), **self._options, **changes})
+        given = {x.name: getattr(self._settings, x.name) for x in dataclasses.fields(Settings)}
+        return Lattice(**{**given, **self._options, **changes})
 
     @property
-    def cell(self) -> Cell:
-        """The cell, before `coupling` and `values` are applied."""
-        return self._cell
+    def _system(self) -> System:
+        return self._family.own
 
     @property
-    def cells_per_site(self) -> int:
-        """The number of cells that share each site."""
-        return self._q
+    def cell(self) -> Cell | Model:
+        """The cell or the model, before `coupling` and `values` are applied."""
+        return self._settings.cell
+
+    @property
+    def cells_per_site(self) -> int | tuple[int, ...]:
+        """The number of cells that share each site, or if it varies, that of every site."""
+        counts = self._system.declared.coordination
+        return tuple(counts) if len(set(counts)) > 1 else counts[0]
 
     @property
     def classes(self) -> tuple[tuple[int, ...], ...]:
         """The sites that share each set of cavity fields, found from the cell's symmetry."""
-        return self._model.class_members()
-
-    def _title(self, without: str = "") -> str:
-        numbers = {"coupling": self._coupling} if self._coupling != 1 else {}
-        numbers |= {k: v for k, v in self._settings().items() if k.endswith("field") and v}
-        shown = [f"{k} {spell(v)}" for k, v in (numbers | self._values).items() if k != without]
-        return ", ".join([self._cell.name, f"q = {self._q}", self._spins.name, *shown])
+        return self._system.class_members()
 
     def __repr__(self) -> str:
-        return f"<Lattice {self._title()}>"
+        return f"<Lattice {self._settings.title()}>"
+
+    def describe(self) -> Description:
+        """What was understood: sites, states, cells, energy, parameters, symmetry and fields."""
+        return Description(self._settings, self._system)
 
     def count(self) -> LaurentPolynomial:
         """The cell's states as `symbethe.count` gives them: with the same fields on all sites."""
-        return uniform_partition(self._model)
+        return uniform_partition(self._system)
 
     def estimate(self) -> Cost:
         """The `method`, `seconds` and bytes of `memory` that `count` expects."""
-        return uniform_cost(self._model)
+        return uniform_cost(self._system)
 
     # Formulas
 
     @cached_property
-    def _equations(self) -> Equations:
-        return Equations(self._model.base, self._spins, self._field, self._crystal_field)
+    def _equations(self) -> Derivation:
+        return Derivation(self._system)
+
+    def _one_block(self) -> Derivation:
+        if len(self._equations.tables) > 1:
+            raise InputError("this lattice has several kinds of cell; use formulas()")
+        return self._equations
 
     @property
     def _cavity_log(self) -> Piece:
-        if len(self._equations.cavity) > 1:
+        if len(self._equations.cavity) != 1:
             raise InputError("this lattice has several cavity fields; use cavity_equations()")
         return self._equations.cavity[0].pieces[-1]
 
     @property
     def partition(self) -> LaurentPolynomial:
         """The normalisation N: the sum over the cell's states in the cavity fields."""
-        return self._equations.partition
+        return self._one_block().partitions[0]
 
     @property
     def cavity_numerator(self) -> LaurentPolynomial:
@@ -206,12 +208,14 @@ class Lattice:
     @property
     def magnetization_numerator(self) -> LaurentPolynomial:
         """``N m``, less any common factor of its coefficients."""
-        return self._equations.magnetization.pieces[0].polynomials[0]
+        if len(pieces := self._one_block().magnetization.pieces) > 1:
+            raise InputError("m of this lattice has several parts; use magnetization()")
+        return pieces[0].polynomials[0]
 
     @property
     def energy_numerator(self) -> LaurentPolynomial:
         """``-N E`` for the couplings with values, less any common factor: ``d`` for the d-cube."""
-        return self._equations.bond_energies[0].polynomials[0]
+        return self._one_block().cell_energies[0].polynomials[0]
 
     def cavity_equations(self) -> tuple[sympy.Eq, ...]:
         """The equation of each cavity field: ``h``, or ``h1``, ``h2``, ... if there are several."""
@@ -238,18 +242,19 @@ class Lattice:
         """f per site in terms of ``beta`` and the cavity fields, right at their solutions."""
         return self._equations.free_energy()
 
-    def formulas(self) -> Formulas:
-        """The cavity equations, m, E and N, ready to be written out.
+    def formulas(self, *, free_energy: bool = False) -> Formulas:
+        """The cavity equations, m, E, the observables and N, and if asked for the `free_energy`.
 
         Where unlike sites need too many fields, there is only N, with one field on all sites.
         """
+        title = self._settings.title()
         try:
-            return Formulas(self._title(), self.partition, self._equations)
+            return Formulas(title, self._equations, free_energy)
         except FieldLimitError as error:
-            if max(self._spins.groups) > 1:
+            if len(self._system.graph.kinds) > 1 or max(map(max, self._system.groups.values())) > 1:
                 raise
             note = Caveat(f"only N is given, with the same field on all sites: {error}")
-        formulas = Formulas(self._title(), self.count(), None, note)
+        formulas = Formulas(title, self.count(), False, note)
         _warn([note])
         return formulas
 
@@ -259,15 +264,14 @@ class Lattice:
         >>> bethe(3).closed_form().reduced.as_expr()
         w - x**2 + 2*x + 1
         """
-        from symbethe.solving.closed_form import closed_form
+        from symbethe.symbolic.closed_form import closed_form
 
-        def ordered() -> list[Solution]:
+        def ordered() -> list[tuple[sympy.Expr, sympy.Expr]]:
             betas = [Fraction(float(t.evalf())) for t in self.transitions(digits=15)[-1:]]
-            return [
-                self.solve(beta=b * k, digits=30) for b in betas for k in (Fraction(51, 50), 2, 5)
-            ]
+            colder = (b * k for b in betas for k in (Fraction(51, 50), 2, 5))
+            return [(beta, self.solve(beta=beta, digits=30).h) for beta in colder]
 
-        self._model.require_values()
+        self._system.require_values()
         return closed_form(self._equations, ordered)
 
     def tanh_equations(self) -> tuple[sympy.Eq, ...]:
@@ -276,30 +280,22 @@ class Lattice:
         >>> bethe(4).tanh_equations()[0]
         Eq(h, 3*atanh(tanh(beta)*tanh(h)))
         """
-        from symbethe.solving.closed_form import tanh_forms
+        from symbethe.symbolic.closed_form import tanh_forms
 
-        self._model.require_values()
+        self._system.require_values()
         return tanh_forms(self._equations)
 
     # Numbers
-
-    def _point(self, beta: object, temperature: object, field: object) -> Point:
-        name, value = arguments.one_of("the temperature as", beta=beta, temperature=temperature)
-        field = self._field if field is None else real(field, "the field")
-        return arguments.inverse_temperature(name, value), field, self._crystal_field
 
     def transitions(self, *, digits: int = 50, beta_max: object = None) -> Transitions:
         """The transitions in temperature, by rising beta.
 
         The search goes up to `beta_max`: by default, to where the cell is all but frozen.
         """
-        limit = None if beta_max is None else arguments.parameter(beta_max, "the largest beta")
+        limit = None if beta_max is None else ranges.parameter(beta_max, "the largest beta")
         if limit is not None and limit <= 0:
             raise InputError(f"the largest beta must be positive, not {quote(beta_max)}")
-        point = self._point(0, None, None)
-        found = find_transitions(self._model, point, limit, check_digits(digits)).transitions
-        _warn(found.notes)
-        return found
+        return _warned(find_transitions(self._system, limit, check_digits(digits)))
 
     def critical_point(self, *, digits: int = 50) -> Transition | None:
         """The hottest of the `transitions`, or None if there is none.
@@ -322,14 +318,23 @@ class Lattice:
     ) -> Solution:
         """The equilibrium: the stable solution of lowest f, and of equal ones that of largest m.
 
-        Give `beta` or `temperature`; either may be 0, or an exact sympy number such as
-        ``critical_point().beta``. `field` replaces the lattice's own.
+        Give `beta` or `temperature`; either may be 0, or an exact sympy number. `beta` may be
+        ``"critical"``, if that point has an exact form. `field` replaces the lattice's own.
         """
-        point, digits = self._point(beta, temperature, field), check_digits(digits)
-        solve.check(self._model, [point])
-        (solution,) = solve.solve(self._model, [point], digits, thorough=True)
-        _warn(solution.notes)
-        return solution
+        digits = check_digits(digits)
+        system, point, critical = self._locate(beta, temperature, field, digits)
+        return _warned(critical or solve.solve(system, [point], digits, thorough=True)[0])
+
+    def _locate(
+        self, beta: object, temperature: object, field: object, digits: int
+    ) -> tuple[System, Point, Solution | None]:
+        """The system and the point to solve at, with the solution if that point is critical."""
+        named = isinstance(beta, str) and beta == "critical"
+        system, point = self._family.at(ranges.read_point(0 if named else beta, temperature, field))
+        solve.check(system, [point])
+        if named:
+            return system, point, at_critical.at_first_transition(system, digits)
+        return system, point, at_critical.if_exactly_critical(system, point, digits)
 
     def solutions(
         self,
@@ -340,11 +345,11 @@ class Lattice:
         digits: int = 15,
     ) -> Solutions:
         """Every fixed point, metastable and unstable ones too, with the arguments of `solve`."""
-        point, digits = self._point(beta, temperature, field), check_digits(digits)
-        solve.check(self._model, [point])
-        found = solve.solve_all(self._model, point, digits)
-        _warn(found.notes)
-        return found
+        digits = check_digits(digits)
+        system, point, critical = self._locate(beta, temperature, field, digits)
+        if critical:
+            return Solutions((critical,), critical.complete)
+        return _warned(solve.solve_all(system, point, digits))
 
     def sweep(
         self,
@@ -352,29 +357,35 @@ class Lattice:
         beta: object = None,
         temperature: object = None,
         field: object = None,
+        crystal_field: object = None,
+        coupling: object = None,
+        values: Mapping[Any, object] | None = None,
+        branches: bool = False,
         digits: int = 15,
         executor: Executor | None = None,
         progress: tasks.Progress | None = None,
     ) -> Sweep:
-        """The equilibrium along a range of `beta`, `temperature` or `field`.
+        """The equilibrium along a range of the temperature or of any parameter.
 
-        A range is ``"FROM:TO:POINTS"`` or a sequence of numbers. `executor` and `progress`
-        default to those of the lattice.
+        A range is ``"FROM:TO:POINTS"`` or a sequence of numbers; a named parameter's goes in
+        `values`. With `branches`, the metastable and unstable solutions are found too. `executor`
+        and `progress` default to those of the lattice.
 
         >>> bethe(3).sweep(beta="0:1:3")["magnetization"].round(4)
         array([0.    , 0.    , 0.9918])
         """
-        given = {"beta": beta, "temperature": temperature, "field": field}
-        name, span = arguments.the_range(given)
-        points = [self._point(**given | {name: x}) for x in arguments.points(span, name)]
-        executor = executor or self._options.get("executor")
-        progress = progress or self._options.get("progress")
-        found = solve.sweep(self._model, points, check_digits(digits), executor, progress)
-        title = self._title() if field is None else self._title(without="field")
-        title += "".join(f", {k} {v}" for k, v in given.items() if k != name and v is not None)
-        result = Sweep(title, name, found)
-        _warn(result.notes)
-        return result
+        line = ranges.read_line(
+            self._settings, beta, temperature, field, crystal_field, coupling, values
+        )
+        work = self._family, line, check_digits(digits), *self._workers(executor, progress)
+        found, others = sweep.equilibria(*work), sweep.all_branches(*work) if branches else ()
+        marks = functools.partial(sweep.marks, self._family, line)
+        return _warned(Sweep(line.title, line, digits, found, marks, others))
+
+    def _workers(
+        self, executor: Executor | None, progress: tasks.Progress | None
+    ) -> tuple[Executor | None, tasks.Progress | None]:
+        return executor or self._options.get("executor"), progress or self._options.get("progress")
 
     def shells(
         self, *, beta: object, boundary: object, count: int, digits: int = 15
@@ -387,11 +398,43 @@ class Lattice:
         >>> [s.h for s in hypercubic(2).shells(beta="1/2", boundary="inf", count=2, digits=5)]
         [oo, 1.0000, 0.87484]
         """
-        point = self._point(beta, None, None)
+        point = ranges.read_point(beta, None)
         count = integer(count, "the number of shells", 0, shells.MAX_SHELLS)
-        solve.check(self._model, [point])
-        fields = arguments.boundary_fields(boundary, len(self._model.base.fields))
-        return tuple(shells.shells(self._model, point, fields, count, check_digits(digits)))
+        solve.check(self._system, [point])
+        base = self._system.base
+        fields = ranges.boundary_fields(boundary, len(base.fields))
+        return tuple(shells.shells(base, point, fields, count, check_digits(digits)))
+
+    def orbit(
+        self,
+        *,
+        beta: object = None,
+        temperature: object = None,
+        field: object = None,
+        crystal_field: object = None,
+        coupling: object = None,
+        values: Mapping[Any, object] | None = None,
+        boundary: object = None,
+        digits: int = 15,
+    ) -> orbits.Orbit | Bifurcations:
+        """Where the recursion goes from a `boundary`: by default, every site in its first state.
+
+        The other arguments are those of `sweep`. If one is a range, the result is the bifurcation
+        diagram along it.
+
+        >>> bethe(3, coupling=-1).orbit(beta=1).period
+        2
+        """
+        given = beta, temperature, field, crystal_field, coupling, values
+        line = ranges.read_line(self._settings, *given, single=True)
+        ranged = any(map(ranges.is_range, (*given[:-1], *(values or {}).values())))
+        system, points = self._family.across(line)
+        solve.check(system, points)
+        fields = orbits.check(system, points, boundary)
+        if not ranged:
+            return orbits.orbit(system, points[0], fields, check_digits(digits))
+        found = orbits.attractors(system, points, fields, progress=self._options.get("progress"))
+        return Bifurcations(line.title, line, found)
 
     def diagram(
         self,
@@ -400,6 +443,7 @@ class Lattice:
         *,
         temperature: object = None,
         digits: int = 10,
+        executor: Executor | None = None,
         progress: tasks.Progress | None = None,
     ) -> Diagram:
         """The phase diagram in temperature against one other parameter.
@@ -407,34 +451,25 @@ class Lattice:
         Parameters
         ----------
         parameter
-            ``"field"``, ``"crystal_field"`` or the name of a coupling.
+            ``"field"``, ``"crystal_field"``, ``"coupling"`` or the name of a parameter.
         values, temperature
             The lines of the grid on which transitions are sought, each ``"FROM:TO:POINTS"`` or
             a sequence. By default the temperatures reach a little above the hottest transition.
         """
-        digits = check_digits(digits)
-        columns = arguments.grid_lines(values, parameter)
-        rows = None if temperature is None else arguments.grid_temperatures(temperature)
-        point, model = self._point(0, None, None), self._model
-        axis = {"field": FIELD, "crystal_field": CRYSTAL_FIELD}.get(parameter, COUPLINGS)
-        if axis == CRYSTAL_FIELD and self._spins.is_potts:
-            raise InputError("Potts spins have no crystal field; vary the field or a coupling")
-        if axis == COUPLINGS:
-            ends = [{parameter: columns[0]}, {parameter: columns[-1]}]
-            self._make_model(self._values | ends[0]).require_values()
-            model = self._make_model(
-                {k: v for k, v in self._values.items() if k != parameter}, ends
-            )
-            point = (*point, columns[0])
-        else:
-            model.require_values()
-        plane = diagram.Plane(model, point, axis, columns)
+        settings, digits = self._settings, check_digits(digits)
+        columns = ranges.grid_lines(values, parameter)
+        rows = None if temperature is None else ranges.grid_temperatures(temperature)
+        axis = settings.resolve(
+            parameter, own=parameter in settings.names or parameter not in BUILT_IN
+        )
+        system = self._family.free([axis], {}, [{axis: columns[0]}, {axis: columns[-1]}])
+        system.require_values([axis])
+        plane = Plane(system, axis, columns)
         rows = rows or plane.default_temperatures()
-        lines = plane.lines(rows, digits, progress or self._options.get("progress"))
+        lines = plane.lines(rows, digits, *self._workers(executor, progress))
         extent = (columns[0], columns[-1]), (rows[0], rows[-1])
-        result = Diagram(self._title(parameter), parameter, lines, extent, plane.notes)
-        _warn(result.notes)
-        return result
+        title, regions = settings.title([axis]), plane.regions(rows[-1])
+        return _warned(Diagram(title, parameter, lines, regions, extent, plane.notes))
 
 
 def hypercubic(d: int, **settings: Any) -> Lattice:
@@ -451,12 +486,64 @@ def bethe(k: int, **settings: Any) -> Lattice:
     `settings` are the keywords of `Lattice`.
     """
     k = integer(k, "the connectivity", 1, MAX_CELLS_PER_SITE)
-    if settings.pop("cells_per_site", k) != k:
+    if str(settings.pop("cells_per_site", k)) != str(k):
         raise InputError(f"bethe:{k} has {k} cells per site by definition; leave that option out")
     return Lattice(Cell.from_edges([(0, 1)], name=f"bethe:{k}"), k, **settings)
 
 
-def _warn(notes: Iterable[str]) -> None:
+def count(
+    cell: Any, *, spins: str | Sequence[Any] | None = None, **options: Unpack[Options]
+) -> LaurentPolynomial:
+    """The states of `cell` by energy and magnetization: ``sum_s exp(-beta E + h M)``.
+
+    The same fields act on all sites, whether they are alike or not. The counts are exact
+    integers of any size.
+
+    Parameters
+    ----------
+    cell, spins
+        As for `Lattice`.
+    method : {None, "enumeration", "elimination", "ring"}
+        By default, the one with the lowest `estimate`.
+    max_seconds, max_memory : float
+        Raise `LimitError` at once if the estimate is above these: 600 seconds and 4e9 bytes.
+    cache : bool
+        Whether to keep slow counts on disk, as is the default.
+    executor : concurrent.futures.Executor, optional
+        Runs the pieces of a slow count.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Examples
+    --------
+    >>> from symbethe import cells
+    >>> count(cells.polygon(3))
+    exp(3*beta + 3*h) + exp(3*beta - 3*h) + 3*exp(-beta + h) + 3*exp(-beta - h)
+    >>> sum(count(cells.polygon(70)).terms.values()) == 2**70
+    True
+    """
+    return Lattice(cell, spins=spins, **options).count()
+
+
+def estimate(
+    cell: Any, *, spins: str | Sequence[Any] | None = None, **options: Unpack[Options]
+) -> Cost:
+    """The `method`, `seconds` and bytes of `memory` that `count` expects, without counting.
+
+    >>> from symbethe import cells
+    >>> estimate(cells.hypercube(6)).method
+    'ring'
+    """
+    return Lattice(cell, spins=spins, **options).estimate()
+
+
+def _warn(notes: Iterable[str], depth: int = 3) -> None:
     for note in notes:
         if isinstance(note, Caveat):
-            warnings.warn(note, SymbetheWarning, stacklevel=3)
+            warnings.warn(note, SymbetheWarning, stacklevel=depth)
+
+
+def _warned(result: R) -> R:
+    """`result`, once its caveats have been raised as warnings."""
+    _warn(getattr(result, "notes", ()), depth=4)
+    return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,14 +24,20 @@ def run(
 ) -> Iterator[T]:
     """Yield ``function(*args)`` for each of `arguments`, in order.
 
-    Work that has not started is cancelled when a piece fails or the user interrupts.
+    Work that has not started is cancelled when a piece fails or the user interrupts. Where the
+    executor has threads, a piece that none of them has begun is done here instead: they may all be
+    waiting for this thread.
     """
+    shares = isinstance(
+        executor, getattr(sys.modules.get("concurrent.futures.thread"), "ThreadPoolExecutor", ())
+    )
     futures = [executor.submit(function, *args) for args in arguments] if executor else []
     try:
         for done, args in enumerate(arguments):
             if progress:
                 progress(label, done, len(arguments))
-            yield futures[done].result() if futures else function(*args)
+            here = not futures or (shares and futures[done].cancel())
+            yield function(*args) if here else futures[done].result()
         if progress:
             progress(label, len(arguments), len(arguments))
     finally:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from symbethe.algebra.digits import Imprecise, escalate, precision
+from symbethe.algebra.rationals import to_fmpq, to_fraction
+from symbethe.algebra.refine import refine
 
 if TYPE_CHECKING:
     import sympy
@@ -44,7 +47,7 @@ class Root:
 
     @classmethod
     def _of(cls, factor: fmpz_poly, enclosure: arb) -> Root:
-        middle, radius = (_fraction(x.fmpq()) for x in (enclosure.mid(), enclosure.rad()))
+        middle, radius = (to_fraction(x.fmpq()) for x in (enclosure.mid(), enclosure.rad()))
         return cls(tuple(map(int, factor.coeffs())), middle - radius, middle + radius)
 
     @property
@@ -53,21 +56,8 @@ class Root:
         return len(self.coefficients) - 1
 
     def ball(self) -> arb:
-        """An enclosure at the working precision, by the interval Newton method."""
-        goal, polynomial = ctx.prec, fmpz_poly(list(self.coefficients))
-
-        def refine() -> arb:
-            function, slope = arb_poly(polynomial), arb_poly(polynomial.derivative())
-            ends = [arb(fmpq(x.numerator, x.denominator)) for x in (self.low, self.high)]
-            ball = ends[0].union(ends[1])
-            while ball.rel_accuracy_bits() < goal:
-                better = ball.mid() - function(ball.mid()) / slope(ball)
-                if not better.rad() < ball.rad() / 2:
-                    raise Imprecise
-                ball = better
-            return ball
-
-        return escalate(refine, goal + 64 + polynomial.height_bits(), "an algebraic number")
+        """An enclosure at the working precision."""
+        return _enclose(self, ctx.prec)
 
     def as_expr(self) -> sympy.Expr:
         """The root as a sympy ``CRootOf``."""
@@ -77,6 +67,30 @@ class Root:
             ball = self.ball()
             index = sum(root < ball for root in real_roots(fmpz_poly(list(self.coefficients))))
         return sympy.CRootOf(sympy.Poly(self.coefficients[::-1], sympy.Symbol("x")), index)
+
+
+@functools.lru_cache(maxsize=64)
+def _enclose(root: Root, goal: int) -> arb:
+    """mpmath refines the root, and a step of the interval Newton method proves it."""
+    polynomial = fmpz_poly(list(root.coefficients))
+
+    def step(context: Any, x: Any) -> Any:
+        value, slope = context.polyval(root.coefficients[::-1], x, derivative=True)
+        return value / slope
+
+    def prove() -> arb:
+        function, slope = arb_poly(polynomial), arb_poly(polynomial.derivative())
+        ball = arb(to_fmpq(root.low)).union(arb(to_fmpq(root.high)))
+        while ball.rel_accuracy_bits() < goal:
+            centre = refine(step, ball.mid(), ctx.prec)
+            centre = centre if ball.contains(centre) else ball.mid()
+            better = centre - function(centre) / slope(ball)
+            if not better.rad() < ball.rad() / 2:
+                raise Imprecise
+            ball = better
+        return ball
+
+    return escalate(prove, goal + 64 + polynomial.height_bits(), "an algebraic number")
 
 
 class Element:
@@ -90,7 +104,7 @@ class Element:
         self._modulus, self._top, self._bottom = modulus, top, bottom or fmpq_poly([1])
 
     @classmethod
-    def of(cls, root: Root, polynomial: fmpz_poly) -> Element:
+    def of(cls, root: Root, polynomial: fmpz_poly | fmpq_poly) -> Element:
         """The value of `polynomial` at `root`."""
         return cls(fmpq_poly(list(root.coefficients)), fmpq_poly(polynomial))
 
@@ -186,7 +200,3 @@ def real_roots(polynomial: fmpz_poly) -> list[arb]:
     found: list[Any] = polynomial.complex_roots()  # pairs (root, multiplicity)
     roots = [root.real for root, _ in found if root.imag.is_zero()]
     return sorted(roots, key=arb.mid)
-
-
-def _fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 import threading
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -11,15 +12,23 @@ from typing import TypeVar
 from flint import arb, ctx, fmpz
 
 from symbethe.errors import PrecisionError
-from symbethe.inputs import integer
 
 T = TypeVar("T")
-
-MAX_DIGITS = 100_000
 
 _GUARD_BITS = 40
 _LOCK = threading.RLock()  # flint's precision belongs to the process, so threads take turns
 _AT_CEILING = [False]  # for each open call of `escalate`; guarded by the lock
+
+
+def _forget_other_threads() -> None:
+    """A forked process has one thread, so a lock that another held would never be released."""
+    global _LOCK
+    _LOCK = threading.RLock()
+    del _AT_CEILING[1:]
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 class Imprecise(Exception):
@@ -28,11 +37,6 @@ class Imprecise(Exception):
 
 class NoRoot(Imprecise):
     """An iteration left the region in which it was looking. More precision seldom helps."""
-
-
-def check_digits(digits: object) -> int:
-    """Read a number of digits."""
-    return integer(digits, "the number of digits", 1, MAX_DIGITS)
 
 
 def bits_for(digits: int) -> int:
@@ -74,6 +78,11 @@ def escalate(compute: Callable[[], T], bits: int, what: str, ceiling: int | None
         bits *= 2
 
 
+def at_ceiling() -> bool:
+    """Whether `escalate` has no more precision to give."""
+    return _AT_CEILING[-1]
+
+
 def sign(ball: arb) -> int:
     """The sign of every number in `ball`."""
     if ball > 0:
@@ -98,7 +107,7 @@ def round_ball(ball: arb, digits: int) -> str:
     """
     if ball.is_zero():
         return "0"
-    if _AT_CEILING[-1] and ball.contains(0) and ball.rad() < arb(2) ** (-ctx.prec // 2):
+    if at_ceiling() and ball.contains(0) and ball.rad() < arb(2) ** (-ctx.prec // 2):
         return f"0e{int((ball.abs_upper().log() / arb(10).log()).upper().ceil().mid().fmpz())}"
     if not ball.is_finite() or ball.rel_accuracy_bits() < 3.3 * digits:
         raise Imprecise

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from symbethe.algebra import typeset
-from symbethe.inputs import spell
+from symbethe.algebra import reals, typeset
+from symbethe.algebra.rationals import spell
 
 if TYPE_CHECKING:
     import sympy
@@ -17,6 +17,37 @@ if TYPE_CHECKING:
 Exponents = tuple[int | Fraction, ...]
 
 _NOTEBOOK_WIDTH = 400
+
+
+class Variable(str):
+    """A product of names, such as ``beta*J``, that may hold an irrational number too."""
+
+    names: tuple[str, ...]
+    surd: reals.Constant | None
+
+    def __new__(cls, names: Sequence[str], surd: reals.Constant | None = None) -> Variable:
+        self = super().__new__(cls, "*".join([*names, *([reals.text(surd, 2)] if surd else [])]))
+        self.names, self.surd = tuple(names), surd
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return self.names, self.surd
+
+    @classmethod
+    def of(cls, text: str) -> Variable:
+        """`text` as a variable."""
+        return text if isinstance(text, Variable) else cls(text.split("*") if text else ())
+
+    def as_expr(self) -> sympy.Expr:
+        """The product, in plain symbols."""
+        import sympy
+
+        return sympy.Mul(*map(sympy.Symbol, self.names), reals.as_expr(self.surd or Fraction(1)))
+
+    def latex(self) -> str:
+        """The product as LaTeX."""
+        surd = [typeset.constant(self.surd)] if self.surd else []
+        return " ".join([*map(typeset.symbol, self.names), *surd])
 
 
 class LaurentPolynomial:
@@ -56,7 +87,7 @@ class LaurentPolynomial:
         """The polynomial as a sympy expression in plain symbols such as ``Symbol("beta")``."""
         import sympy
 
-        symbols = [math.prod(map(sympy.Symbol, name.split("*"))) for name in self._variables]
+        symbols = [Variable.of(name).as_expr() for name in self._variables]
         return sympy.Add(
             *(
                 c * sympy.exp(sum(a * x for a, x in zip(exponents, symbols, strict=True)))
@@ -97,6 +128,12 @@ class LaurentPolynomial:
             for c, power in zip(self._terms.values(), powers, strict=True)
         )
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(typeset.shorten(repr(self)))
+
+    def _latex(self, printer: object) -> str:
+        return " ".join(latex_pieces(self, "e", math.inf))
+
     def _repr_latex_(self) -> str:
         pieces = latex_pieces(self, r"\mathrm{e}", _NOTEBOOK_WIDTH)
         lines = typeset.abridge(typeset.fill(pieces, _NOTEBOOK_WIDTH))
@@ -118,25 +155,27 @@ def signed_sum(terms: Iterable[str]) -> str:
 
 def latex_pieces(polynomial: LaurentPolynomial, base: str, room: float) -> list[str]:
     """The terms as LaTeX, each with its sign. A term wider than `room` comes as a product."""
-    symbols = [typeset.symbol(name) for name in polynomial.variables]
+    symbols = [Variable.of(name).latex() for name in polynomial.variables]
     pieces = []
     for exponents, c in polynomial.terms.items():
-        parts = [_latex_part(a, x) for a, x in zip(exponents, symbols, strict=True) if a]
+        parts = [latex_multiple(a, x) for a, x in zip(exponents, symbols, strict=True) if a]
         front = ("-" if c < 0 else "+") + (str(abs(c)) if abs(c) != 1 or not parts else "")
-        whole = front + _power(base, parts)
+        whole = front + latex_power(base, parts)
         if typeset.width(whole) <= room or len(parts) < 2:
             pieces.append(whole)
         else:
-            pieces.append(front + _power(base, parts[:1]))
-            pieces += [r"\times " + _power(base, [part]) for part in parts[1:]]
+            pieces.append(front + latex_power(base, parts[:1]))
+            pieces += [r"\times " + latex_power(base, [part]) for part in parts[1:]]
     return [pieces[0].removeprefix("+"), *pieces[1:]] if pieces else ["0"]
 
 
-def _latex_part(a: int | Fraction, symbol: str) -> str:
+def latex_multiple(a: int | Fraction, symbol: str) -> str:
+    """``a * symbol``, with its sign."""
     top, _, bottom = spell(abs(Fraction(a))).partition("/")
     sign = "-" if a < 0 else "+"
     return sign + ("" if top == "1" else top) + symbol + (f"/{bottom}" if bottom else "")
 
 
-def _power(base: str, parts: Sequence[str]) -> str:
+def latex_power(base: str, parts: Sequence[str]) -> str:
+    """`base` to the sum of some signed `parts`; nothing if there is none."""
     return f"{base}^{{{''.join(parts).removeprefix('+')}}}" if parts else ""

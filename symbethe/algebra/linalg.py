@@ -1,9 +1,9 @@
-"""Symmetric matrices over balls or over a number field."""
+"""Small matrices over balls, number fields or polynomials."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from flint import arb, fmpz_poly
+from flint import acb_mat, arb, arb_mat
 
 from symbethe.algebra.digits import Imprecise
 
@@ -16,31 +16,60 @@ def dot(left: Sequence[Scalar], right: Sequence[Scalar]) -> Scalar:
     return sum(a * b for a, b in zip(left, right, strict=True))
 
 
-def is_positive_definite(matrix: Sequence[Sequence[arb]]) -> bool:
-    """Decide by the signs of the pivots, or raise `Imprecise`."""
+def column(entries: Sequence[Scalar]) -> arb_mat:
+    """A matrix of one column."""
+    return arb_mat(len(entries), 1, list(entries))
+
+
+def has_index(matrix: Sequence[Sequence[arb]], negative: int = 0) -> bool:
+    """Whether a symmetric matrix has so many `negative` eigenvalues, and no more.
+
+    By Sylvester's law these are its negative pivots. Raises `Imprecise` if one may be zero.
+    """
     rows = [list(row[: i + 1]) for i, row in enumerate(matrix)]
-    for k, row in enumerate(rows):
-        if row[k] < 0:
-            return False
-        if not row[k] > 0:
+    while rows:
+        certain = (k for k, row in enumerate(rows) if not row[k].contains(0))
+        if (k := next(certain, None)) is None:
             raise Imprecise
-        for i in range(k + 1, len(rows)):
-            ratio = rows[i][k] / row[k]
-            for j in range(k + 1, i + 1):
-                rows[i][j] -= ratio * rows[j][k]
-    return True
+        negative -= rows[k][k] < 0
+        if negative < 0:
+            return False
+        column = [rows[max(i, k)][min(i, k)] for i in range(len(rows))]
+        ratios = [x / column[k] for x in column]
+        rows = [
+            [x - ratios[i] * column[j] for j, x in enumerate(row) if j != k]
+            for i, row in enumerate(rows)
+            if i != k
+        ]
+    return negative == 0
+
+
+def spectral_radius(matrix: arb_mat) -> arb:
+    """The largest modulus of an eigenvalue."""
+    if all(x.is_zero() for x in matrix.entries()):
+        return arb(0)
+    if matrix.nrows() == 1:
+        return abs(matrix[0, 0])
+    values: Any = acb_mat(matrix).eig(multiple=True, nonstop=True)
+    radius = arb(0)
+    for value in values:
+        if not value.is_finite():
+            raise Imprecise
+        radius = radius.max(abs(value))
+    return radius
 
 
 def solve_without(
     matrix: Sequence[Sequence[Scalar]], vector: Sequence[Scalar], skip: int
 ) -> list[Scalar]:
-    """Solve all equations but number `skip`, with that unknown set to 0.
-
-    What remains of `matrix` must be positive definite, so that no pivot vanishes.
-    """
+    """Solve all equations but number `skip`, with that unknown set to 0."""
     kept = [i for i in range(len(matrix)) if i != skip]
     rows = [[*(matrix[i][j] for j in kept), vector[i]] for i in kept]
     for k in range(len(rows)):
+        pivot = next((i for i in range(k, len(rows)) if _is_nonzero(rows[i][k])), None)
+        if pivot is None:
+            raise Imprecise
+        rows[k], rows[pivot] = rows[pivot], rows[k]
         rows[k] = [entry / rows[k][k] for entry in rows[k]]
         for i, row in enumerate(rows):
             if i != k:
@@ -50,14 +79,21 @@ def solve_without(
     return solution
 
 
-def determinant(matrix: Sequence[Sequence[fmpz_poly]]) -> fmpz_poly:
-    """The determinant of a matrix whose leading minors do not vanish (Bareiss's method)."""
-    rows, previous = [list(row) for row in matrix], fmpz_poly([1])
+def determinant(matrix: Sequence[Sequence[Scalar]]) -> Scalar:
+    """The determinant of a matrix of polynomials, up to its sign, by Bareiss's method."""
+    rows, previous = [list(row) for row in matrix], 1
     while len(rows) > 1:
+        rows.sort(key=lambda row: row[0].is_zero())
         (pivot, *top), *rest = rows
+        if pivot.is_zero():
+            break
         rows = [
             [(pivot * a - first * b) // previous for a, b in zip(row, top, strict=True)]
             for first, *row in rest
         ]
         previous = pivot
     return rows[0][0]
+
+
+def _is_nonzero(number: Scalar) -> bool:
+    return not number.contains(0) if isinstance(number, arb) else bool(number)

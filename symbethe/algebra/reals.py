@@ -12,10 +12,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from flint import arb, arb_poly, fmpq, fmpz
+from flint import arb, arb_poly, fmpz
 
 from symbethe.algebra.algebraic import Element, Root, polynomial_text
 from symbethe.algebra.digits import Imprecise, escalate
+from symbethe.algebra.rationals import to_fmpq
 
 if TYPE_CHECKING:
     import sympy
@@ -72,6 +73,25 @@ def log(number: Real) -> Real:
     return Fraction(0) if number == 1 else Constant("log", (number,))
 
 
+def sqrt(number: Real) -> Real:
+    """The square root, with the squares taken out of a rational number."""
+    if not isinstance(number, Fraction):
+        return Constant("sqrt", (number,))
+    outside, inside = _split_square(number.numerator * number.denominator)
+    surd = Constant("sqrt", (Fraction(inside),)) if inside > 1 else Fraction(inside)
+    top, bottom = Fraction(outside, number.denominator).as_integer_ratio()
+    return combine("/", combine("*", top, surd), bottom)
+
+
+def _split_square(number: int) -> tuple[int, int]:
+    """``(a, b)`` with ``number = a^2 b``, and a as large as a quick search makes it."""
+    factors = fmpz(number).factor_smooth(20) if number else []
+    root = math.prod(
+        int(p.isqrt()) ** power if p.is_square() else int(p) ** (power // 2) for p, power in factors
+    )
+    return root, number // root**2
+
+
 def algebraic(element: Element, root: Root) -> Real:
     """An element of the field of `root`: in radicals if that has degree 1 or 2."""
     top, bottom = element.reduced()
@@ -84,21 +104,14 @@ def algebraic(element: Element, root: Root) -> Real:
         )
         return combine("/", upper, lower)
     c, b, a = root.coefficients
-    radicand = b * b - 4 * a * c
-    small_factors = fmpz(radicand).factor_smooth(20)
-    square = math.prod(int(p) ** (power // 2) for p, power in small_factors)
+    square, radicand = _split_square(b * b - 4 * a * c)
     side = 1 if a * (root.low + root.high) + b > 0 else -1
     parts = [2 * a * top[0] - b * top[1], side * square * top[1], 2 * a * bottom[0]]
     whole, surds, below = (part // math.gcd(*parts) for part in parts)
-    surd = combine("*", abs(surds), Constant("sqrt", (Fraction(radicand // square**2),)))
+    surd = combine("*", abs(surds), Constant("sqrt", (Fraction(radicand),)))
     if whole < 0 < surds:
         return combine("/", combine("-", surd, -whole), below)
     return combine("/", combine("+" if surds > 0 else "-", whole, surd), below)
-
-
-def to_fmpq(number: Fraction) -> fmpq:
-    """A fraction in the form that flint's types take."""
-    return fmpq(number.numerator, number.denominator)
 
 
 def ball(number: Real | arb | float) -> arb:
@@ -140,7 +153,8 @@ def text(number: Real, binding: int = 0) -> str:
         own, (left, right) = _BINDING[number.head], number.arguments
         sign = f" {number.head} " if own == 0 else number.head
         result = text(left, own + (own == 2)) + sign + text(right, own + (number.head != "*"))
-        result = "-" + text(right, 1) if (left, number.head) == (0, "-") else result
+        if (left, number.head) in ((0, "-"), (-1, "*")):
+            own, result = 0, "-" + text(right, 1)
     else:
         own, result = 3, number.head + "".join(f"({text(x)})" for x in number.arguments)
     return f"({result})" if own < binding else result

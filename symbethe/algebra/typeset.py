@@ -1,8 +1,11 @@
 """Spelling names in LaTeX, and breaking a formula into lines by its width."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 from fractions import Fraction
+
+from symbethe.algebra import reals
 
 # Widths in points of Computer Modern at 10 pt, rounded up: (in the line, in a script).
 _WIDTHS = {
@@ -15,6 +18,11 @@ _WIDTHS = {
     r"\mathrm{e}": (4.45, 4.45),
     r"\rme": (4.45, 4.45),
     r"\ln": (11.7, 11.7),
+    r"\cosh": (21.1, 21.1),
+    r"\sinh": (19.5, 19.5),
+    r"\tanh": (23.4, 23.4),
+    "x": (5.8, 4.6),
+    "y": (5.3, 4.4),
     r"\times": (12.3, 12.3),
     r"\quad": (10, 10),
     r"\,": (1.7, 1.7),
@@ -27,6 +35,11 @@ _WIDTHS = {
     r"\right": (3.5, 0),
 }
 _OTHER = (10.9, 8.6)  # the widest letter
+_GREEK = (
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|"
+    "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
+)
+_NAME = re.compile(rf"({_GREEK}|[A-Za-z])(?:_?([0-9]+)|_([A-Za-z0-9]+))?")
 _TOKEN = re.compile(r"\\mathrm\{e\}|\\[A-Za-z]+|\\.|\S")
 _FRACTION = re.compile(r"\\frac\{(\d+)\}\{(\d+)\}")
 
@@ -34,18 +47,29 @@ _FRACTION = re.compile(r"\\frac\{(\d+)\}\{(\d+)\}")
 def symbol(name: str) -> str:
     r"""The LaTeX for a variable, or for a product of them such as ``beta*J1``.
 
-    >>> print(symbol("beta*J1"), symbol("J_nn"), symbol("a_b_c"))
-    \beta J_{1} J_{\mathit{nn}} \mathit{a\_b\_c}
+    >>> print(symbol("beta*J1"), symbol("J_nn"), symbol("a_b_c"), symbol("alpha2"))
+    \beta J_{1} J_{\mathit{nn}} \mathit{a\_b\_c} \alpha_{2}
     """
     if "*" in name:
         return " ".join(map(symbol, name.split("*")))
-    if name == "beta":
-        return r"\beta"
-    match = re.fullmatch(r"([A-Za-z])(?:_?([0-9]+)|_([A-Za-z0-9]+))?", name)
+    if name.endswith("'"):
+        return symbol(name[:-1]) + "'"
+    match = _NAME.fullmatch(name)
     if not match:
         return r"\mathit{" + re.sub(r"[^A-Za-z0-9]", r"\\_", name) + "}"
     letter, number, word = match.groups()
+    letter = "\\" * (len(letter) > 1) + letter
     return letter + (f"_{{{number}}}" if number else rf"_{{\mathit{{{word}}}}}" if word else "")
+
+
+def constant(number: reals.Real) -> str:
+    """The LaTeX for an exact number, as a factor of a product."""
+    import sympy
+
+    with sympy.evaluate(False):
+        expression = reals.as_expr(number)
+    text = str(sympy.latex(expression, ln_notation=True, fold_short_frac=True))
+    return rf"\left({text}\right)" if expression.is_Add else text
 
 
 def fraction(number: Fraction) -> str:
@@ -93,3 +117,13 @@ def abridge(lines: list[str], most: int = 20) -> list[str]:
         return lines
     gap = rf"\quad \vdots \quad \text{{({len(lines) - most + 1} lines left out)}}"
     return [*lines[: most - 3], gap, *lines[-2:]]
+
+
+def shorten(text: str, most: int = 12) -> str:
+    """Plain `text` for a screen: each line is wrapped, and the middle of a long one left out."""
+    shown = []
+    for line in text.splitlines():
+        rows = textwrap.wrap(line, 96, subsequent_indent="    ", break_on_hyphens=False)
+        gap = f"    ... ({len(rows) - most + 1} lines left out)"
+        shown += rows if len(rows) <= most else [*rows[: most - 3], gap, *rows[-2:]]
+    return "\n".join(shown)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from symbethe.cli.commands import symbethe
+from symbethe.cli.options import say
 from symbethe.errors import SymbetheError, SymbetheWarning
 
 _REFUSED = 2
@@ -19,24 +20,20 @@ def main(args: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", SymbetheWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return int(symbethe.main(args, "symbethe", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
     except click.ClickException as error:
-        _say(f"error: {error.format_message().rstrip('.')}; see --help")
+        say(f"error: {error.format_message().rstrip('.')}; see --help")
     except SymbetheError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
     except MemoryError:
-        _say("error: out of memory; take a smaller cell or fewer points")
+        say("error: out of memory; take a smaller cell or fewer points")
     except OSError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails
     except (click.Abort, KeyboardInterrupt):
-        _say("interrupted")
+        say("interrupted")
         return _INTERRUPTED
     return _REFUSED
-
-
-def _say(message: str) -> None:
-    click.echo("symbethe: " + " ".join(message.split()), err=True)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 import symbethe as sb
-from symbethe.arguments import the_range
-from symbethe.cli import options
+from symbethe.cli import options, progress
 from symbethe.files import check_writable, write_atomically
 from symbethe.output import latex, text
 from symbethe.output.export import Table, check_destination, to_json
+from symbethe.reading.ranges import is_range, one_of
+from symbethe.reading.settings import BUILT_IN
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -20,13 +22,18 @@ from symbethe.output.export import Table, check_destination, to_json
 def symbethe() -> None:
     """Exact formulas and proven digits for spin models on recursive lattices.
 
-    LATTICE is hypercube:D, bethe:K, polygon:N, complete:N, grid:RxC or a cell file.
+    LATTICE is hypercube:D, bethe:K, polygon:N, complete:N, grid:RxC or a file with a cell or a model.
     """
+
+
+def _show(content: str) -> None:
+    progress.clear()
+    click.echo(content, nl=False)
 
 
 def _write(output: str | None, produce: Callable[[], str]) -> None:
     if output is None:
-        click.echo(produce(), nl=False)
+        _show(produce())
     else:
         check_writable(output)
         write_atomically(output, produce())
@@ -43,7 +50,7 @@ def _report(
 def _export(output: str | None, as_json: bool, compute: Callable[[], Table]) -> None:
     if output is None:
         result = compute()
-        click.echo(to_json(result.as_dict()) if as_json else result.csv(), nl=False)
+        _show(to_json(result.as_dict()) if as_json else result.csv())
     else:
         if as_json and not output.lower().endswith(".json"):
             raise sb.InputError("with --json the output file must end in .json")
@@ -54,28 +61,22 @@ def _export(output: str | None, as_json: bool, compute: Callable[[], Table]) -> 
 @symbethe.command()
 @click.option(
     "--format",
-    "form",
+    "kind",
     type=click.Choice(["latex", "document", "text", "json"]),
     default="latex",
     help="[latex]",
 )
-@click.option(
-    "--environment", type=click.Choice(latex.ENVIRONMENTS), default="align", help="[align]"
-)
-@click.option("--columns", type=int, default=1, metavar="1|2", help="Columns on the page [1].")
-@click.option(
-    "--width", type=int, metavar="POINTS", help="The width of a column, if not the usual."
-)
-@click.option(
-    "--exponential", default="mathrm", metavar="mathrm|rme", help=r"\mathrm{e} or \rme [mathrm]."
-)
+@click.option("--form", type=click.Choice(latex.FORMS), help="How sums are typeset [paper].")
+@click.option("--free-energy", is_flag=True, help="Add the free energy.")
+@options.style
 @options.as_json
 @options.output
 @options.model
-def formulas(form: str, as_json: bool, output: str | None, **settings: Any) -> None:
+def formulas(
+    kind: str, free_energy: bool, as_json: bool, output: str | None, **settings: Any
+) -> None:
     """Write the cavity equations, m and E as exact formulas."""
-    style = {key: settings.pop(key) for key in ("environment", "columns", "width", "exponential")}
-    latex.Style(**style)
+    style = options.take_style(settings)
     lattice = options.make_lattice(**settings)
     writers: dict[str, Callable[[Any], str]] = {
         "latex": lambda result: result.latex(**style),
@@ -83,26 +84,26 @@ def formulas(form: str, as_json: bool, output: str | None, **settings: Any) -> N
         "text": lambda result: result.text(),
         "json": lambda result: to_json(result.as_dict()),
     }
-    _write(output, lambda: writers["json" if as_json else form](lattice.formulas()))
+    write = writers["json" if as_json else kind]
+    _write(output, lambda: write(lattice.formulas(free_energy=free_energy)))
 
 
 @symbethe.command()
 @options.digits(50)
 @click.option("--beta-max", metavar="B", help="Search up to this beta [until the cell is frozen].")
+@click.option("--format", "kind", type=click.Choice(["text", "latex", "json"]), help="[text]")
+@options.style
 @options.as_json
 @options.output
 @options.model
-def critical(
-    digits: int, beta_max: str | None, as_json: bool, output: str | None, **settings: Any
-) -> None:
+def critical(kind: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
     """Find the transitions in temperature."""
-    lattice = options.make_lattice(**settings)
-    _report(
-        output,
-        as_json,
-        lambda: lattice.transitions(digits=digits, beta_max=beta_max),
-        text.transitions,
-    )
+    style, search = options.take_style(settings), options.take(settings, "digits", "beta_max")
+    find = functools.partial(options.make_lattice(**settings).transitions, **search)
+    if kind == "latex" and not as_json:
+        _write(output, lambda: find().latex(**style))
+    else:
+        _report(output, as_json or kind == "json", find, text.transitions)
 
 
 @symbethe.command()
@@ -120,11 +121,6 @@ def solve(every: bool, as_json: bool, output: str | None, **settings: Any) -> No
     """
     where = {key: settings.pop(key) for key in ("beta", "temperature", "digits")}
     lattice = options.make_lattice(**settings)
-    if where["beta"] == "critical":
-        point = lattice.critical_point()
-        if point is None or point.minimal_polynomial is None:
-            raise sb.InputError("this lattice has no exact critical point; give beta as a number")
-        where["beta"] = point.beta
     if every:
         _report(output, as_json, lambda: lattice.solutions(**where), text.solutions)
     else:
@@ -133,19 +129,62 @@ def solve(every: bool, as_json: bool, output: str | None, **settings: Any) -> No
 
 @symbethe.command()
 @options.temperature
+@click.option("--quantities", metavar="A,B,...", help="The columns or panels to give [all].")
+@click.option("--branches", is_flag=True, help="Add the metastable and unstable solutions.")
 @options.digits(15)
 @options.as_json
 @options.output
 @options.model
-def sweep(as_json: bool, output: str | None, **settings: Any) -> None:
+def sweep(quantities: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
     """Give the equilibrium along a range.
 
-    One of --beta, --temperature and --field is a range FROM:TO:POINTS. The output is CSV, or
-    what FILE ends in: .csv, .json, .png, .pdf or .svg.
+    The temperature or any one parameter is a range FROM:TO:POINTS. The output is CSV, or what
+    FILE ends in: .csv, .json, .png, .pdf or .svg.
     """
-    where = {key: settings.pop(key) for key in ("beta", "temperature", "field", "digits")}
+    where = options.take(settings, "beta", "temperature", "branches", "digits")
+    where |= options.take_ranges(settings)
+    if settings.get("field") and "(" in settings["field"]:  # it need not be algebraic
+        where |= options.take(settings, "field")
     lattice = options.make_lattice(**settings)
-    _export(output, as_json, lambda: lattice.sweep(**where))
+    chosen = [name.strip() for name in quantities.split(",")] if quantities else []
+    _export(output, as_json, lambda: lattice.sweep(**where)._only(chosen))
+
+
+@symbethe.command()
+@options.temperature
+@click.option("--boundary", metavar="H1,H2,...", help="Its cavity fields [the first state].")
+@options.digits(15)
+@options.as_json
+@options.output
+@options.model
+def orbit(boundary: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
+    """Follow the recursion from a boundary, to a fixed point, a cycle or neither.
+
+    If the temperature or a parameter is a range FROM:TO:POINTS, the output is the bifurcation
+    diagram: CSV, or what FILE ends in: .csv, .json, .png, .pdf or .svg.
+    """
+    where = options.take(settings, "beta", "temperature", "digits")
+    ranged = any(map(is_range, where.values()))
+    ranges = options.take_ranges(settings)
+    lattice = options.make_lattice(**settings)
+    fields = boundary and boundary.split(",")
+    follow: Callable[[], Any] = functools.partial(lattice.orbit, boundary=fields, **where, **ranges)
+    if ranged or any(ranges.values()):
+        _export(output, as_json, follow)
+    else:
+        _report(output, as_json, follow, text.orbit)
+
+
+@symbethe.command()
+@options.as_json
+@click.option("-o", "--output", metavar="FILE", help="Draw it in a .png, .pdf or .svg file.")
+@options.model
+def describe(as_json: bool, output: str | None, **settings: Any) -> None:
+    """Say what was understood: sites, states, cells, energy, symmetry and fields."""
+    description = options.make_lattice(**settings).describe()
+    if output is not None:
+        description.save(output)
+    _show(to_json(description.as_dict()) if as_json else f"{description}\n")
 
 
 @symbethe.command()
@@ -159,17 +198,18 @@ def diagram(
 ) -> None:
     """Draw the phase diagram in temperature against one parameter.
 
-    One of --field, --crystal-field and --set NAME= is a range FROM:TO:POINTS. The output is
+    One of --field, --crystal-field, --coupling and --set NAME= is a range FROM:TO:POINTS. The output is
     CSV, or what FILE ends in: .csv, .json, .png, .pdf or .svg.
     """
-    named = options.read_assignments(settings["assignments"])
-    parameter, values = the_range(
-        {key: settings[key] for key in ("field", "crystal_field")} | named
+    ranges = options.take_ranges(settings)
+    named = ranges.pop("values")
+    for name in named.keys() & BUILT_IN.keys():
+        raise sb.InputError(
+            f"a diagram could not tell the parameter {name} from --{name}; rename it"
+        )
+    parameter, values = one_of(
+        "a range FROM:TO:POINTS for", **dict.fromkeys(BUILT_IN) | ranges | named
     )
-    if parameter in named:
-        settings["assignments"] = tuple(f"{k}={v}" for k, v in named.items() if k != parameter)
-    else:
-        settings[parameter] = None
     lattice = options.make_lattice(**settings)
     _export(
         output,
@@ -216,6 +256,5 @@ def count(estimate: bool, as_json: bool, output: str | None, **settings: Any) ->
 @options.resources
 def paper(folder: str, max_dimension: int, **resources: Any) -> None:
     """Write the equations, figures and tables of Mozeika and Coolen's paper."""
-    click.echo(
-        sb.write_paper(folder, max_dimension=max_dimension, **options.counting_options(**resources))
-    )
+    counting = options.counting_options(**resources)
+    _show(sb.write_paper(folder, max_dimension=max_dimension, **counting) + "\n")

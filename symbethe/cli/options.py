@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from symbethe.arguments import parameter
+from symbethe.cli.progress import progress_bar
 from symbethe.counting.plan import MAX_MEMORY, MAX_SECONDS
 from symbethe.errors import InputError, quote
 from symbethe.lattice import Lattice
-from symbethe.tasks import Progress
+from symbethe.output.latex import ENVIRONMENTS, Style
+from symbethe.reading.files import summary
+from symbethe.reading.ranges import is_range, parameter
+from symbethe.reading.settings import BUILT_IN
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -69,17 +73,26 @@ resources = _all_of(
 )
 model = _all_of(
     click.argument("name", metavar="LATTICE"),
-    click.option("--cells-per-site", type=int, metavar="Q", help="Cells that share a site [2]."),
+    click.option("--cells-per-site", metavar="Q|Q1,Q2,...", help="Cells that share a site [2]."),
     click.option("--coupling", metavar="J", help="Multiplies every term [1]."),
     click.option("--field", metavar="H", help="The external field [0]."),
     click.option("--crystal-field", metavar="D", help="The crystal field [0]."),
-    click.option("--spins", metavar="ising|potts:P|spin:S", help="The spin type [ising]."),
+    click.option("--spins", metavar="TYPE", help="ising, potts:P, spin:S or V1,V2,... [ising]."),
+    click.option("--bond-energy", metavar="EXPR", help="The energy of a bond, in a and b [-a*b]."),
+    click.option("--site-energy", metavar="EXPR", help="An energy for each site, in s."),
+    click.option("--forbid", metavar="CONDITION", help="States that no bond may have, in a and b."),
+    click.option(
+        "--observe",
+        multiple=True,
+        metavar="NAME=EXPR",
+        help="A mean to report, in s or in a and b; may be repeated.",
+    ),
     click.option(
         "--set",
         "assignments",
         multiple=True,
         metavar="NAME=VALUE",
-        help="The value of a named coupling; may be repeated.",
+        help="The value of a named parameter; may be repeated.",
     ),
     click.option(
         "--sublattices",
@@ -90,13 +103,49 @@ model = _all_of(
 )
 
 
-def read_assignments(assignments: tuple[str, ...]) -> dict[str, str]:
-    """The values given by ``--set``."""
+style = _all_of(
+    click.option("--environment", type=click.Choice(ENVIRONMENTS), default="align", help="[align]"),
+    click.option("--columns", type=int, default=1, metavar="1|2", help="Columns on the page [1]."),
+    click.option("--width", type=int, metavar="POINTS", help="The width of a column, if unusual."),
+    click.option(
+        "--exponential",
+        default="mathrm",
+        metavar="mathrm|rme",
+        help=r"\mathrm{e} or \rme [mathrm].",
+    ),
+    click.option("--labels", metavar="PREFIX", help="Label each equation PREFIX:NAME."),
+)
+
+
+def take(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Remove some options from `settings`, and return those that were given."""
+    return {key: value for key in keys if (value := settings.pop(key, None)) is not None}
+
+
+def take_style(settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove the `style` options from `settings`, checked."""
+    chosen = take(settings, "environment", "columns", "width", "exponential", "labels", "form")
+    Style(**chosen)
+    return chosen
+
+
+def take_ranges(settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove the parameters that are ranges from `settings`, as keywords of `Lattice.sweep`."""
+    named = read_assignments(settings["assignments"], "--set")
+    settings["assignments"] = tuple(f"{k}={x}" for k, x in named.items() if not is_range(x))
+    ranges = take(settings, *(key for key in BUILT_IN if is_range(settings[key])))
+    return ranges | {"values": {k: x for k, x in named.items() if is_range(x)}}
+
+
+def read_assignments(assignments: tuple[str, ...], option: str) -> dict[str, str]:
+    """What an `option` that may be repeated gives to each name."""
     values: dict[str, str] = {}
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals or name in values:
-            raise InputError(f"--set takes NAME=VALUE, once for each name, not {quote(assignment)}")
+            raise InputError(
+                f"{option} takes NAME=VALUE, once for each name, not {quote(assignment)}"
+            )
         values[name] = value
     return values
 
@@ -104,6 +153,7 @@ def read_assignments(assignments: tuple[str, ...]) -> dict[str, str]:
 def make_lattice(
     name: str,
     assignments: tuple[str, ...],
+    observe: tuple[str, ...],
     sublattices: str | None,
     no_cache: bool,
     max_seconds: str,
@@ -111,13 +161,21 @@ def make_lattice(
     scheduler: str | None,
     **settings: Any,
 ) -> Lattice:
-    """The lattice of the `model` options."""
+    """The lattice of the `model` options. If that is a file, a line says what was read."""
     given = {key: value for key, value in settings.items() if value is not None}
+    given["values"] = read_assignments(assignments, "--set")
+    given["observe"] = read_assignments(observe, "--observe")
     labels = None if sublattices is None else [label.strip() for label in sublattices.split(",")]
     options = counting_options(no_cache, max_seconds, max_memory, scheduler)
-    return Lattice.parse(
-        name, values=read_assignments(assignments), sublattices=labels, **given, **options
-    )
+    lattice = Lattice.parse(name, sublattices=labels, **given, **options)
+    if lattice.cell.name == os.path.basename(name) and os.path.lexists(name):
+        say(f"read {name}: {summary(lattice.cell)}")
+    return lattice
+
+
+def say(message: str) -> None:
+    """Write one line on standard error."""
+    click.echo("symbethe: " + " ".join(message.split()), err=True)
 
 
 def counting_options(
@@ -130,7 +188,7 @@ def counting_options(
         "max_seconds": float(parameter(max_seconds, "--max-seconds")),
         "max_memory": float(parameter(max_memory, "--max-memory")) * 1e9,
         "executor": context.with_resource(_cluster(scheduler)) if scheduler else None,
-        "progress": context.with_resource(_progress_bar()) if sys.stderr.isatty() else None,
+        "progress": context.with_resource(progress_bar()) if sys.stderr.isatty() else None,
     }
 
 
@@ -146,30 +204,3 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(f"cannot reach the Dask scheduler {quote(address)}: {error}") from None
     with client:
         yield client.get_executor(pure=False)
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    """A bar on standard error that is there only while a task is."""
-    bars: list[Any] = []
-
-    def show(task: str, done: int, total: int) -> None:
-        if not bars:
-            import rich.console
-            import rich.progress
-
-            console = rich.console.Console(stderr=True)
-            bars.append(
-                rich.progress.Progress(console=console, transient=True, redirect_stdout=False)
-            )
-            bars[0].add_task(task)
-            bars[0].start()
-        bars[0].update(0, description=task, completed=done, total=total)
-        if done == total:
-            bars.pop().stop()
-
-    try:
-        yield show
-    finally:
-        for bar in bars:
-            bar.stop()

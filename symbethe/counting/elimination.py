@@ -6,6 +6,7 @@ Nothing can overflow.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterator
 from functools import reduce
@@ -35,7 +36,9 @@ def count(
     if executor:
         return next(tasks.run("counting", count, [(problem, None, None)], executor, progress))
     ring = fmpz_mpoly_ctx.get("z", "lex")
-    monomial = np.vectorize(lambda key: ring.term(1, (int(key),)), otypes=[object])
+    monomial = np.vectorize(
+        lambda key: ring.term(int(key < problem.key_range), (int(key),)), otypes=[object]
+    )
     factors: list[Factor] = [(sites, monomial(keys)) for sites, keys in problem.factors]
     steps = [(factors, site) for site in _plan(problem)[1]]
     list(tasks.run("counting", _eliminate, steps, None, progress))
@@ -92,7 +95,7 @@ def _price(problem: Problem, order: list[int]) -> Cost:
     def length(summed: int) -> float:
         """The number of terms of an entry that sums over so many sites."""
         share = as_float(problem.rows) * (summed / problem.sites) ** 2 / 3
-        return max(1.0, min(as_float(problem.states**summed), share))
+        return max(1.0, min(as_float(max(problem.states) ** summed), share))
 
     factors = [(set(scope), 0) for scope in problem.scopes]
     seconds = memory = 0.0
@@ -100,7 +103,7 @@ def _price(problem: Problem, order: list[int]) -> Cost:
         bucket = [factor for factor in factors if site in factor[0]]
         factors = [factor for factor in factors if site not in factor[0]]
         scope = set().union(*(sites for sites, _ in bucket))
-        entries = as_float(problem.states ** len(scope))
+        entries = as_float(math.prod(problem.states[i] for i in scope))
         summed = 0
         for part in sorted(part for _, part in bucket):
             seconds += entries * (5e-7 + 2e-8 * length(summed) * length(part))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections import Counter
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,7 @@ def cost(problem: Problem) -> Cost:
     per_state = 4e-9 if problem.key_range <= _DENSE_KEYS else 2e-8
     if problem.dtype is object:
         per_state = 1e-6
-    states = as_float(problem.states**problem.sites)
+    states = as_float(problem.size)
     return Cost("enumeration", states * per_state, 1e7 + 400 * as_float(problem.rows))
 
 
@@ -35,8 +36,9 @@ def count(
     problem: Problem, executor: Executor | None, progress: tasks.Progress | None
 ) -> dict[int, int]:
     """The number of states with each key."""
-    inner = min(problem.sites, max(1, int(math.log(_BLOCK, problem.states))))
-    blocks = problem.states ** (problem.sites - inner)
+    sizes = itertools.accumulate(problem.states, operator.mul)
+    inner = max(1, min(32, sum(size <= _BLOCK for size in sizes)))
+    blocks = math.prod(problem.states[inner:])
     step = max(_BLOCKS_PER_TASK, blocks // 1000)
     pieces = [(problem, inner, range(blocks)[k : k + step]) for k in range(0, blocks, step)]
     total: Counter[int] = Counter()
@@ -54,9 +56,13 @@ def _count_blocks(problem: Problem, inner: int, blocks: range) -> dict[int, int]
     dense = problem.key_range <= _DENSE_KEYS
     histogram = np.zeros(problem.key_range if dense else 0, np.int64)
     counts: Counter[int] = Counter()
+    radices = problem.states[inner:]
+    places = list(itertools.accumulate(radices, operator.mul, initial=1))
     for block in blocks:
-        outer = [block // problem.states**k % problem.states for k in range(problem.sites - inner)]
+        outer = [block // place % radix for place, radix in zip(places, radices, strict=False)]
         keys = (base + _fix_outer(problem, crossing, inner, outer)).ravel()
+        if problem.constraints:
+            keys = keys[keys < problem.key_range]
         if dense:
             histogram += np.bincount(keys, minlength=problem.key_range)
         else:
@@ -74,7 +80,7 @@ def _fix_outer(
     problem: Problem, crossing: list[Factor], inner: int, outer: list[int]
 ) -> NDArray[Any]:
     """The keys of the `crossing` factors over the inner sites, given the `outer` states."""
-    singles = np.zeros((inner, problem.states), problem.dtype)
+    singles = [np.zeros(states, problem.dtype) for states in problem.states[:inner]]
     others = []
     for scope, keys in crossing:
         free = tuple(i for i in scope if i < inner)

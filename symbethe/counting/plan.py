@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import TYPE_CHECKING, TypedDict
 
 from symbethe.counting import cache, elimination, enumeration, ring
 from symbethe.counting.table import Cost, Problem, Table
 from symbethe.errors import InputError, LimitError, quote
-from symbethe.inputs import rational
 from symbethe.tasks import Progress
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ MAX_MEMORY = 4 * 10**9
 
 _SLOW = 0.25  # seconds from which a count is cached, reported on and handed to the executor
 _INSTANT = 1e-3  # seconds below which planning would take longer than counting
+_HOPELESS = Cost("", 1e8, 1e13)  # three years, or ten terabytes
 _METHODS = {
     "enumeration": (enumeration.cost, enumeration.count),
     "elimination": (elimination.cost, elimination.count),
@@ -43,7 +44,7 @@ def check_options(options: Options) -> None:
     if options.get("method") not in (None, *_METHODS):
         raise InputError(f"unknown method {quote(options['method'])}; use {', '.join(_METHODS)}")
     for what, limit in zip(("max_seconds", "max_memory"), _limits(options), strict=True):
-        if limit != float("inf") and rational(limit, what) <= 0:
+        if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not float(limit) > 0:
             raise InputError(f"{what} must be positive, not {quote(limit)}")
 
 
@@ -68,11 +69,16 @@ def check_cost(problem: Problem, options: Options) -> Cost:
     cost = estimate(problem, options)
     if not _affordable(cost, options):
         seconds, memory = _limits(options)
+        hopeless = cost.seconds > _HOPELESS.seconds or cost.memory > _HOPELESS.memory
+        advice = (
+            "that is out of any machine's reach, whatever --max-seconds says: take a smaller cell"
+            if hopeless
+            else "raise it with --max-seconds and --max-memory (max_seconds and max_memory in Python)"
+        )
         raise LimitError(
             f"counting this cell would take an estimated {cost.seconds:.2g} s and "
             f"{cost.memory / 1e9:.2g} GB by {cost.method}, past the limit of {seconds:g} s and "
-            f"{memory / 1e9:g} GB; raise it with --max-seconds and --max-memory "
-            "(max_seconds and max_memory in Python)"
+            f"{memory / 1e9:g} GB; {advice}"
         )
     return cost
 

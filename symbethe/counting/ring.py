@@ -19,7 +19,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +27,7 @@ from numpy.typing import NDArray
 from symbethe import tasks
 from symbethe.counting.product import Bond, ring_layer
 from symbethe.counting.table import Cost, Problem
-from symbethe.model.cell import Term
-from symbethe.model.symmetry import Permutation, Symmetry, orbit
+from symbethe.model.automorphisms import Hypergraph, Permutation, orbit
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -55,10 +54,10 @@ class _Layer:
 
     def group(self) -> list[Permutation]:
         """The layer's automorphisms, or a subgroup if they are very many."""
-        terms = [Term(bond, Fraction(1)) for bond in self.bonds]
+        edges = [(bond, 0) for bond in self.bonds]
         group = {tuple(range(self.sites))}
         moves: list[Permutation] = []
-        for generator in Symmetry(terms, [0] * self.sites).generators():
+        for generator in Hypergraph(edges, [0] * self.sites).generators():
             moves.append(generator)
             larger = orbit(
                 min(group), lambda p: (tuple(map(g.__getitem__, p)) for g in moves), _MAX_GROUP
@@ -76,23 +75,44 @@ class _Layer:
         return sum(parts, np.zeros_like(states))
 
 
-def _find_layer(problem: Problem) -> _Layer | None:
-    suitable = (
-        problem.states == 2
-        and problem.sites <= 4 * _MAX_LAYER
-        and len(set(problem.colouring)) == 1
-        and len({(term.factor, term.name) for term in problem.terms}) == 1
-        and all(len(set(term.sites)) == len(term.sites) == 2 for term in problem.terms)
-    )
-    found = suitable and ring_layer(problem.sites, [term.sites for term in problem.terms])
-    return _Layer(*found) if found else None
+class _Keys(NamedTuple):
+    """The key of a state: with all spins down, for each broken bond, and for each up spin."""
+
+    base: int
+    per_bond: Fraction
+    per_spin: Fraction
+
+
+def _find_layer(problem: Problem) -> tuple[_Layer, _Keys] | None:
+    """The states of each site are taken in the order of their orbits, which undoes a gauge."""
+    bonds = [scope for scope in problem.scopes if len(scope) > 1]
+    if set(problem.states) != {2} or problem.sites > 4 * _MAX_LAYER or set(map(len, bonds)) != {2}:
+        return None
+    order = [[1, 0] if row and row[0] > row[1] else [0, 1] for row in problem.ansatz]
+    tables = [
+        tuple(keys[np.ix_(*(order[i] for i in scope))].ravel().tolist() if scope else [int(keys)])
+        for scope, keys in problem.factors
+    ]
+    singles, pairs = ({table for table in tables if len(table) == n} for n in (2, 4))
+    if len(singles) > 1 or len(pairs) > 1:
+        return None
+    (down, up), (both_down, unlike, mirrored, both_up) = singles.pop(), pairs.pop()
+    degrees = set(np.bincount(np.ravel(bonds)).tolist())
+    field = Fraction(both_up - both_down, 2)  # on each end of a bond
+    if unlike != mirrored or (field and len(degrees) > 1):
+        return None
+    found = ring_layer(problem.sites, bonds)
+    base = sum(table[0] for table in tables)
+    keys = _Keys(base, unlike - both_down - field, up - down + field * max(degrees))
+    return (_Layer(*found), keys) if found else None
 
 
 def cost(problem: Problem) -> Cost | None:
     """The expected cost, or None if the cell is not of this kind."""
-    layer = _find_layer(problem)
-    if layer is None:
+    found = _find_layer(problem)
+    if found is None:
         return None
+    layer = found[0]
     fields = 3**layer.sites / len(layer.group())
     size = math.prod(layer.shape)
     return Cost("ring", 2e-3 + fields * (size * 2e-8 + size**2 * 3e-11), 3e8 + 16 * fields)
@@ -102,8 +122,9 @@ def count(
     problem: Problem, executor: Executor | None, progress: tasks.Progress | None
 ) -> dict[int, int]:
     """The number of states with each key."""
-    layer = _find_layer(problem)
-    assert layer is not None
+    found = _find_layer(problem)
+    assert found is not None
+    layer, (base, per_bond, per_spin) = found
     fields, sizes = _representatives(layer)
     pieces = [
         (layer, fields[k : k + _FIELDS_PER_TASK], sizes[k : k + _FIELDS_PER_TASK])
@@ -114,13 +135,9 @@ def count(
         total += part
     # Half of each orbit is the flip of what was summed in its place.
     counts = (total.astype(object) + total[:, ::-1].astype(object)) // 2
-    bond = next(keys for sites, keys in problem.factors if len(sites) == 2)
-    site = next(keys for sites, keys in problem.factors if len(sites) == 1)
-    per_bond, per_spin = int(bond[0, 1] - bond[0, 0]), int(site[1] - site[0])
-    base = problem.key([0] * problem.sites)
     result: dict[int, int] = {}
     for broken, ups in np.argwhere(counts).tolist():
-        key = base + broken * per_bond + ups * per_spin
+        key = int(base + broken * per_bond + ups * per_spin)
         result[key] = result.get(key, 0) + counts[broken, ups]
     return result
 

@@ -6,22 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symbethe.errors import InputError, LimitError
-from symbethe.inputs import common_unit
-from symbethe.model.cell import Term, coupling_names
-from symbethe.model.spins import Spins
+from symbethe.algebra.forms import Axis, lattice_of
+from symbethe.model.terms import Constraint, Tensor, Term
 
-MAX_TERM_STATES = 2**22
+Ansatz = tuple[tuple[int, ...], ...]
+"""For each site of a cell, the orbit of each of its states.
 
-Colouring = tuple[tuple[int, ...], ...]
-"""The colour of each state of each site. Pairs (site, state) of one colour share a weight."""
+The pairs (site, state) of one orbit are taken to share a cavity weight, so a state of the cell
+matters only through its *occupation*: how many pairs it has in each orbit. A site with an empty
+row is summed out.
+"""
 
 Row = tuple[tuple[int, ...], tuple[int, ...]]
 Factor = tuple[tuple[int, ...], NDArray[Any]]
@@ -37,121 +37,124 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """How many states of a cell have each energy and each occupation of the colours.
+    """How many allowed states of a cell have each energy and each occupation.
 
-    A key of `rows` is ``(level, occupation)``. Its energy is
-    ``-unit * (level[0] + level[1] * J_1 + ...)``, with the ``J_k`` named by `couplings`.
+    A key of `rows` is ``(level, occupation)``, and minus its energy is ``level . axes``.
     """
 
-    couplings: tuple[str, ...]
-    unit: Fraction
+    axes: Sequence[Axis]
     rows: Mapping[Row, int]
-
-    def merge(self, partition: Sequence[int]) -> Table:
-        """The table in which the colour ``a`` has become ``partition[a]``."""
-        size = max(partition) + 1
-        rows: Counter[Row] = Counter()
-        for (level, occupation), count in self.rows.items():
-            merged = [0] * size
-            for colour, number in zip(partition, occupation, strict=True):
-                merged[colour] += number
-            rows[level, tuple(merged)] += count
-        return Table(self.couplings, self.unit, dict(rows))
 
 
 class Problem:
     """A cell's states as a product of factors, each with one integer key per local state.
 
     The keys of the factors add up to the key of a state, which packs its energy and its
-    occupations as the digits of one mixed-radix number. A counting method needs to know
-    nothing else: it returns the number of states with each key.
+    occupations as the digits of one mixed-radix number. A forbidden state has a key of `key_range`
+    or more. A counting method needs to know nothing else: it returns the number of states with
+    each key.
     """
 
-    def __init__(self, terms: Sequence[Term], spins: Spins, colouring: Colouring) -> None:
-        self.terms, self.spins, self.colouring = terms, spins, colouring
-        self.sites, self.states = len(colouring), spins.states
-        self.couplings = coupling_names(terms)
-        for sites in {term.sites for term in terms}:
-            if spins.is_potts and (not sites or len(set(sites)) < len(sites)):
-                raise InputError("a Potts energy can have no constant and no power of a spin")
-            if self.states ** len(set(sites)) > MAX_TERM_STATES:
-                raise LimitError(
-                    f"a term of {len(sites)} spins is past the limit of {MAX_TERM_STATES} states"
-                )
-        self._denominator = 1 if spins.is_potts else spins.moment[0].denominator
-        weights = [term.factor / self._denominator ** len(term.sites) for term in terms]
-        self.unit = common_unit(weights)
-        self._weights = [int(w / self.unit) for w in weights]
-        self._axes = [("", *self.couplings).index(term.name) for term in terms]
-        self._reach = [0] * (1 + len(self.couplings))
-        for term, weight, axis in zip(terms, self._weights, self._axes, strict=True):
-            self._reach[axis] += self._largest(term, weight)
-        self._room = Counter(colour for row in colouring for colour in set(row))
-        self._radices = [2 * reach + 1 for reach in self._reach]
-        self._radices += [self._room[colour] + 1 for colour in range(len(self._room))]
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        constraints: Sequence[Constraint],
+        states: Sequence[int],
+        ansatz: Ansatz,
+        orbits: int,
+    ) -> None:
+        self.terms, self.constraints, self.ansatz = terms, constraints, ansatz
+        self.states, self.sites, self.size = tuple(states), len(states), math.prod(states)
+        self.axes, steps = lattice_of([term.coefficient for term in terms])
+        self.gains = [tuple(-k for k in step) for step in steps]
+        self._lowest, spans = [0] * len(self.axes), [0] * len(self.axes)
+        for (tensor, gain), times in self._alike.items():
+            for axis, k in enumerate(gain):
+                self._lowest[axis] += times * min(k * tensor.low, k * tensor.high)
+                spans[axis] += times * abs(k) * (tensor.high - tensor.low)
+        room = Counter(a for row in ansatz for a in set(row))
+        self._radices = [span + 1 for span in spans] + [room[a] + 1 for a in range(orbits)]
         self._places = [math.prod(self._radices[:k]) for k in range(len(self._radices))]
         self.key_range = math.prod(self._radices)
-        self.dtype = np.int64 if self.key_range < 2**63 else object
+        self.dtype = np.int64 if self.key_range * (1 + len(constraints)) < 2**63 else object
+
+    @cached_property
+    def _alike(self) -> Counter[tuple[Tensor, tuple[int, ...]]]:
+        return Counter(zip((term.tensor for term in self.terms), self.gains, strict=True))
+
+    @cached_property
+    def content(self) -> tuple[Any, ...]:
+        """All that the counts depend on. The overall size of the couplings is not among it."""
+        terms = zip(self.terms, self.gains, strict=True)
+        return (
+            tuple((term.sites, term.tensor.digest, gain) for term, gain in terms),
+            tuple((sites, tensor.digest) for sites, tensor in self.constraints),
+            self.states,
+            self.ansatz,
+            len(self._radices),
+        )
 
     @cached_property
     def scopes(self) -> list[tuple[int, ...]]:
         """The sites of each factor."""
-        scopes = {tuple(sorted(set(term.sites))) for term in self.terms}
+        scopes = {part.sites for part in (*self.terms, *self.constraints)}
         return sorted(scopes | {(i,) for i in range(self.sites)})
 
     @cached_property
     def factors(self) -> list[Factor]:
         """The sites and the keys, which are never negative, of each factor."""
-        keys = {s: np.zeros((self.states,) * len(s), self.dtype) for s in self.scopes}
-        for i, row in enumerate(self.colouring):
-            keys[i,] += np.array([self._places[len(self._reach) + c] for c in row], self.dtype)
-        for term, weight, axis in zip(self.terms, self._weights, self._axes, strict=True):
-            digit = weight * self._interaction(term.sites) + self._largest(term, weight)
-            keys[tuple(sorted(set(term.sites)))] += digit * self._places[axis]
-        return list(keys.items())
 
-    def key(self, state: Sequence[int]) -> int:
-        """The key of one state of the whole cell."""
-        return sum(int(keys[tuple(state[i] for i in sites)]) for sites, keys in self.factors)
+        @cache
+        def digits(tensor: Tensor, gain: tuple[int, ...]) -> NDArray[Any]:
+            offset = sum(
+                min(k * tensor.low, k * tensor.high) * place
+                for k, place in zip(gain, self._places, strict=False)
+            )
+            step = sum(k * place for k, place in zip(gain, self._places, strict=False))
+            raised = tensor.array.astype(object if tensor.array.dtype == object else np.int64)
+            raised = np.asarray(raised - tensor.low, self.dtype)
+            scaled = raised * step if tensor.high > tensor.low else raised
+            return np.asarray(scaled + (step * tensor.low - offset), self.dtype)
+
+        keys: dict[tuple[int, ...], Any] = dict.fromkeys(self.scopes, 0)
+        for i, row in enumerate(self.ansatz):
+            places = [self._places[len(self.axes) + a] for a in row]
+            keys[i,] = np.array(places or [0] * self.states[i], self.dtype)
+        for term, gain in zip(self.terms, self.gains, strict=True):
+            keys[term.sites] = keys[term.sites] + digits(term.tensor, gain)
+        for sites, tensor in self.constraints:
+            keys[sites] = keys[sites] + tensor.array.astype(self.dtype) * self.key_range
+        return [(sites, np.asarray(array, self.dtype)) for sites, array in keys.items()]
 
     @cached_property
     def rows(self) -> int:
         """An upper bound on the number of rows of the table."""
-        step = 2 if self.states == 2 and not self.spins.is_potts else 1
-        spans: Counter[tuple[int, int]] = Counter()
-        for term, weight, axis in zip(self.terms, self._weights, self._axes, strict=True):
-            spans[axis, abs(weight)] += 2 * self._largest(term, 1) // step
+        spans: Counter[tuple[int, ...]] = Counter()
+        for (tensor, gain), times in self._alike.items():
+            spans[tuple(abs(k) * tensor.spacing for k in gain)] += (
+                times * (tensor.high - tensor.low) // tensor.spacing
+            )
+        spacings = [math.gcd(*column) or 1 for column in zip(*spans, strict=True)]
         energies = min(
-            math.prod(2 * reach // step + 1 for reach in self._reach),
+            math.prod((n - 1) // k + 1 for n, k in zip(self._radices, spacings, strict=False)),
             math.prod(span + 1 for span in spans.values()),
         )
-        occupations = math.prod(
-            math.comb(size + len(set(row)) - 1, size)
-            for row, size in Counter(self.colouring).items()
-        )
-        return int(min(energies * occupations, self.states**self.sites))
+        return int(min(energies * occupations(self.ansatz), self.size))
 
     def table(self, counts: Mapping[int, int]) -> Table:
         """Unpack the keys."""
-        axes = len(self._reach)
-        keys = np.array(list(counts), self.dtype)[:, None]
+        axes, allowed = len(self.axes), {k: n for k, n in counts.items() if k < self.key_range}
+        keys = np.array(list(allowed), self.dtype)[:, None]
         digits = keys // np.array(self._places, self.dtype) % np.array(self._radices, self.dtype)
-        levels = (digits[:, :axes] - np.array(self._reach, self.dtype)).tolist()
+        levels = (digits[:, :axes].astype(object) + np.array(self._lowest, object)).tolist()
         rows = zip(map(tuple, levels), map(tuple, digits[:, axes:].tolist()), strict=True)
-        return Table(self.couplings, self.unit, dict(zip(rows, counts.values(), strict=True)))
+        return Table(self.axes, dict(zip(rows, allowed.values(), strict=True)))
 
-    def _largest(self, term: Term, weight: int) -> int:
-        top = self.spins.moment[0].numerator
-        return int(abs(weight) * top ** len(term.sites))
 
-    def _interaction(self, sites: tuple[int, ...]) -> NDArray[Any]:
-        powers = [sites.count(i) for i in sorted(set(sites))]
-        if self.spins.is_potts:
-            agree = np.zeros((self.states,) * len(powers), self.dtype)
-            agree[(np.arange(self.states),) * len(powers)] = 1
-            return agree
-        values = np.array([int(s * self._denominator) for s in self.spins.moment], self.dtype)
-        return reduce(np.multiply.outer, (values**p for p in powers), np.ones((), self.dtype))
+def occupations(ansatz: Ansatz) -> int:
+    """An upper bound on the number of occupations."""
+    alike = Counter(frozenset(row) for row in ansatz if row)
+    return math.prod(math.comb(size + len(orbits) - 1, size) for orbits, size in alike.items())
 
 
 def align(factor: Factor, sites: Sequence[int]) -> NDArray[Any]:

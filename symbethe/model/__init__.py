@@ -1,1 +1,1 @@
-"""Cells, spin types, the named cells and cell files."""
+"""Sites, cells, parameters and symmetry: the one model that every solver takes. Reads no text."""

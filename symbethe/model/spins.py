@@ -1,85 +1,125 @@
-"""Spin types: their states, how they interact, and how their cavity fields are defined."""
+"""The states of a site, and the named types of spin."""
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from symbethe.errors import InputError, LimitError, quote
-from symbethe.inputs import integer, rational
+import numpy as np
 
-MAX_POTTS_STATES = 1000
-MAX_SPIN = 8
+from symbethe.algebra import reals
+from symbethe.algebra.forms import Form
+from symbethe.algebra.surds import Exact
+from symbethe.errors import InputError, LimitError
+from symbethe.model.terms import MAX_TERM_STATES, Tensor, Term, tabulate
+
+State = Exact | tuple[Exact, ...]
+"""The value of a state: a number, or a tuple of them."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spins:
-    """A spin type. State 0 has the largest moment.
+    """The states of a site.
 
     Attributes
     ----------
     name
-        ``ising``, ``spin:S`` or ``potts:P``.
+        What reports call them.
+    values
+        What an energy sees of each state.
     moment
         What each state adds to the magnetization.
     zeeman, square
         A site in state ``s`` has the energy ``-H zeeman[s] + D square[s]``.
-    groups
-        The group of each state. States of one group share a cavity weight, and each group
-        but the last has a cavity field.
+    field_unit
+        The log of the ratio of two cavity weights, in units of their field ``h``.
+    by_agreement
+        Whether a plain coupling counts when its spins agree, instead of multiplying them.
     """
 
     name: str
-    moment: tuple[Fraction, ...]
-    zeeman: tuple[Fraction, ...]
-    square: tuple[Fraction, ...]
-    groups: tuple[int, ...]
+    values: tuple[State, ...]
+    moment: tuple[Exact, ...]
+    zeeman: tuple[Exact, ...]
+    square: tuple[Exact, ...]
+    field_unit: int = 1
+    by_agreement: bool = False
 
-    @classmethod
-    def parse(cls, text: str) -> Spins:
-        """Read ``ising``, ``spin:S`` or ``potts:P``."""
-        kind, colon, size = str(text).strip().lower().partition(":")
-        if kind == "ising" and not colon:
-            return cls._with_values("ising", (Fraction(1), Fraction(-1)))
-        if kind == "spin" and colon:
-            top = rational(size, "the spin S")
-            if top <= 0 or top.denominator > 2:
-                raise InputError(f"the spin S must be 1/2, 1, 3/2, ..., not {quote(size)}")
-            if top > MAX_SPIN:
-                raise LimitError(
-                    f"spin {quote(size)} needs more cavity fields than the limit of {2 * MAX_SPIN}"
-                )
-            return cls._with_values(f"spin:{top}", tuple(top - k for k in range(int(2 * top) + 1)))
-        if kind == "potts" and colon:
-            rest = integer(size, "the number of Potts states", 2, MAX_POTTS_STATES) - 1
-            return cls(
-                f"potts:{rest + 1}",
-                moment=(Fraction(1), *[Fraction(-1, rest)] * rest),
-                zeeman=(Fraction(1), *[Fraction(0)] * rest),
-                square=(Fraction(0),) * (rest + 1),
-                groups=(0, *[1] * rest),
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def keeping(self, states: Sequence[int]) -> Spins:
+        """The same spins with only some of their `states`."""
+        columns = (self.values, self.moment, self.zeeman, self.square)
+        return Spins(self.name, *(tuple(column[s] for s in states) for column in columns))  # type: ignore[arg-type]
+
+    def coupled(self, sites: Sequence[int], coupling: Form) -> list[Term]:
+        """The energy ``-coupling * product of the spins of sites``, in which a site may repeat."""
+        scope = tuple(sorted(set(sites)))
+        if self.by_agreement and (not sites or len(scope) < len(sites)):
+            raise InputError("a Potts energy can have no constant and no power of a spin")
+        if len(self) ** len(scope) > MAX_TERM_STATES:
+            raise LimitError(
+                f"a term of {len(sites)} spins is past the limit of {MAX_TERM_STATES} states"
             )
-        raise InputError(f"unknown spins {quote(text)}; use ising, potts:P or spin:S")
+        parts = _product(self, tuple(sites.count(i) for i in scope))
+        return [Term(scope, tensor, coupling * -factor) for factor, tensor in parts]
 
-    @classmethod
-    def _with_values(cls, name: str, values: tuple[Fraction, ...]) -> Spins:
-        return cls(name, values, values, tuple(s * s for s in values), tuple(range(len(values))))
 
-    @property
-    def states(self) -> int:
-        """The number of states of one spin."""
-        return len(self.moment)
+def spell_state(value: State) -> str:
+    """The value of a state as it would be typed."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(reals.text, value))})"
+    return reals.text(value)
 
-    @property
-    def is_potts(self) -> bool:
-        """Whether a term counts when its spins agree, instead of multiplying them."""
-        return self.name.startswith("potts")
 
-    @property
-    def field_unit(self) -> int:
-        """The log of the ratio of two cavity weights, in units of their field ``h``."""
-        return 2 if self.name == "ising" else 1
+@functools.lru_cache(maxsize=64)
+def with_values(values: tuple[State, ...], name: str = "") -> Spins:
+    """Spins with any `values`. Of a tuple, m and the fields see the first component."""
+    moment = tuple(x[0] if isinstance(x, tuple) else x for x in values)
+    ising = values == (1, -1)
+    name = name or ("ising" if ising else "spins " + ",".join(map(spell_state, values)))
+    return Spins(name, values, moment, moment, tuple(s * s for s in moment), 1 + ising)
 
-    def swing(self, order: int) -> Fraction:
-        """The most that a term of `order` spins and coupling 1 changes with one of them."""
-        return Fraction(1) if self.is_potts else 2 * self.moment[0] ** order
+
+def ising() -> Spins:
+    """The values +1 and -1."""
+    return with_values((Fraction(1), Fraction(-1)))
+
+
+def spin(top: Fraction) -> Spins:
+    """The values S, S - 1, ..., -S."""
+    return with_values(tuple(top - k for k in range(int(2 * top) + 1)), f"spin:{top}")
+
+
+@functools.lru_cache(maxsize=8)
+def potts(states: int) -> Spins:
+    """The values 0, 1, ..., of which the field favours 0."""
+    zero, one, rest = Fraction(0), Fraction(1), states - 1
+    return Spins(
+        f"potts:{states}",
+        tuple(map(Fraction, range(states))),
+        moment=(one, *[-one / rest] * rest),
+        zeeman=(one, *[zero] * rest),
+        square=(zero,) * states,
+        by_agreement=True,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _product(spins: Spins, powers: tuple[int, ...]) -> list[tuple[Exact, Tensor]]:
+    origin = spins.name, powers
+    if spins.by_agreement:
+        agree = np.zeros((len(spins),) * len(powers), np.int8)
+        agree[(np.arange(len(spins)),) * len(powers)] = 1
+        return [(Fraction(1), Tensor(agree, origin))]
+    if isinstance(spins.values[0], tuple):
+        raise InputError("tuples have no plain product; give the energy with --bond-energy")
+    codes, values = np.zeros((), np.intp), [Fraction(1)]
+    for power in powers:
+        index: dict[Exact, int] = {}
+        table = [[index.setdefault(x * s**power, len(index)) for s in spins.moment] for x in values]
+        codes, values = np.array(table)[codes], list(index)  # type: ignore[arg-type]
+    return tabulate(codes, values, origin)

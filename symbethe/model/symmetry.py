@@ -1,155 +1,164 @@
-"""The permutations of a cell's sites that leave its energy unchanged.
+"""The permutations of sites and states that leave a model as it is.
 
-Automorphisms are found by colour refinement with backtracking, and each is checked against
-the terms, so sites are never taken to be alike on the evidence of their surroundings alone.
+Each one that is used has been checked against the energy. One that is overlooked, because the
+energy hides it, costs time and nothing else.
 """
 
+from __future__ import annotations
+
+import itertools
+import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Hashable, Sequence
 
-from symbethe.model.cell import Term
+import numpy as np
 
-T = TypeVar("T", bound=Hashable)
-Permutation = tuple[int, ...]
+from symbethe.model.automorphisms import Edge, Hypergraph, members, number, orbit
+from symbethe.model.graph import FactorGraph
+from symbethe.model.spins import Spins
+from symbethe.model.terms import Tensor
 
+MAX_ENTRIES = 4096
+"""A table with more entries is not searched for symmetries that reorder its sites."""
 
-def number(labels: Iterable[Hashable]) -> tuple[int, ...]:
-    """Number the distinct `labels` 0, 1, ... as they first appear."""
-    seen: dict[Hashable, int] = {}
-    return tuple(seen.setdefault(label, len(seen)) for label in labels)
+MAX_COPIES = 100_000
 
-
-def members(labels: Sequence[int]) -> tuple[tuple[int, ...], ...]:
-    """The positions of each of the `labels` 0, 1, ..."""
-    return tuple(
-        tuple(i for i, label in enumerate(labels) if label == k) for k in range(max(labels) + 1)
-    )
-
-
-def orbit(start: T, moves: Callable[[T], Iterable[T]], limit: int | None = None) -> set[T]:
-    """All that `moves` reaches from `start`, or a part larger than `limit`."""
-    reached, frontier = {start}, {start}
-    while frontier and (limit is None or len(reached) <= limit):
-        frontier = {image for item in frontier for image in moves(item)} - reached
-        reached |= frontier
-    return reached
+_MAX_COMPARISONS = 5000
 
 
 class Symmetry:
-    """The automorphisms of `terms` that keep the label of each site."""
+    """The symmetries of `graph` that keep the label of each site.
 
-    def __init__(self, terms: Sequence[Term], labels: Iterable[Hashable]) -> None:
-        self._labels = number(labels)
-        kinds = number((term.factor, term.name) for term in terms)
-        self._terms = {(term.sites, kind) for term, kind in zip(terms, kinds, strict=True)}
-        self._incident: list[list[tuple[tuple[int, ...], int]]] = [[] for _ in self._labels]
-        for term in self._terms:
-            for site in term[0]:
-                self._incident[site].append(term)
+    The vertices of the hypergraph are the ports, then the sites, the kinds of cell, and where
+    they are needed the states of ports. Unless `moves_states`, a state keeps its number.
+    """
 
-    def classes(self) -> tuple[int, ...]:
-        """The class of each site: two sites are alike if an automorphism maps one to the other."""
-        return self._orbits(self._refine(self._labels), [])
+    def __init__(
+        self, graph: FactorGraph, labels: Sequence[Hashable], moves_states: bool = False
+    ) -> None:
+        self._graph, self._moves_states = graph, moves_states
+        ports, sites = len(graph.ports), len(graph.sites)
+        own = [
+            (label,) if moves_states else (label, site.spins, id(graph.own_energies(i)))
+            for i, (site, label) in enumerate(zip(graph.sites, labels, strict=True))
+        ]
+        self._labels: list[Hashable] = [(port.count, own[port.site]) for port in graph.ports]
+        self._edges: list[Edge] = []
+        self._states: dict[tuple[int, int], int] = {}
+        if len(graph.kinds) > 1:
+            self._labels += ["site"] * sites + ["cell"] * len(graph.kinds)
+            for p, port in enumerate(graph.ports):
+                self._edges.append(((p, ports + port.site, ports + sites + port.kind), "port"))
+        for a, kind in enumerate(graph.kinds):
+            first = graph.ports_of(a).start
+            for scope, tensor, *coefficient in (*kind.terms, *kind.constraints):
+                self._add_table([first + i for i in scope], tensor, tuple(coefficient))
+                if not scope and len(graph.kinds) > 1:
+                    self._edges.append(((ports + sites + a,), (tensor, *coefficient)))
+        for i, at in enumerate(graph.ports_at if moves_states else ()):
+            for s, energy in enumerate(graph.own_energies(i)):
+                self._edges.append(([self._state(p, s) for p in at], ("site", energy)))
+        self._hypergraph = Hypergraph(self._edges, self._labels)
 
-    def generators(self) -> list[Permutation]:
-        """Generators of the whole group, from a chain of stabilisers."""
-        found: list[Permutation] = []
-        colours = self._refine(self._labels)
-        while (site := _undecided(colours)) is not None:
-            level: list[Permutation] = []
-            self._orbits(colours, level, only=colours[site])
-            found += level
-            colours = self._refine(_single_out(colours, site))
-        return found
+    def _state(self, port: int, state: int) -> int:
+        if (port, state) not in self._states:
+            self._states[port, state] = len(self._labels)
+            self._edges.append(((port, len(self._labels)), "state"))
+            self._labels.append("state" if self._moves_states else state)
+        return self._states[port, state]
+
+    def _add_table(self, ports: list[int], tensor: Tensor, label: Hashable) -> None:
+        if tensor.is_symmetric and not self._moves_states:
+            self._edges.append((ports, (tensor, label)))
+        elif tensor.array.size > MAX_ENTRIES:
+            self._edges += [((p,), ("pinned", p)) for p in ports]
+        else:
+            for index in np.argwhere(tensor.array).tolist():
+                value = int(tensor.array[tuple(index)])
+                vertices = [self._state(p, s) for p, s in zip(ports, index, strict=True)]
+                self._edges.append((vertices, tuple(c * value for c in label)))  # type: ignore[attr-defined]
+
+    def port_classes(self) -> tuple[int, ...]:
+        """The class of each port: two are alike if a symmetry maps one to the other."""
+        return number(self._hypergraph.classes()[: len(self._graph.ports)])
 
     def pair_classes(self) -> dict[tuple[int, int], tuple[int, int]]:
-        """For each ordered pair of distinct sites, one pair that stands for its orbit."""
-        group, n = self.generators(), len(self._labels)
-        chosen: dict[tuple[int, int], tuple[int, int]] = {}
-        for pair in ((i, j) for i in range(n) for j in range(n) if i != j):
-            if pair not in chosen:
-                images = orbit(pair, lambda p: ((g[p[0]], g[p[1]]) for g in group))
-                chosen.update(dict.fromkeys(images, pair))
-        return chosen
+        """For each ordered pair of ports of one cell, one pair that stands for its orbit."""
+        group, chosen = self._hypergraph.generators(), {}
+        for a in range(len(self._graph.kinds)):
+            for pair in itertools.permutations(self._graph.ports_of(a), 2):
+                if pair not in chosen:
+                    images = orbit(pair, lambda p: ((g[p[0]], g[p[1]]) for g in group))
+                    chosen.update(dict.fromkeys(images, pair))
+        return chosen  # type: ignore[return-value]
 
-    def _orbits(
-        self, colours: Sequence[int], found: list[Permutation], only: int | None = None
-    ) -> tuple[int, ...]:
-        """The orbits (within the colour `only`), adding the automorphisms used to `found`."""
-        leader = list(range(len(colours)))
-        for i, colour in enumerate(colours):
-            if leader[i] != i or only not in (None, colour) or colours.count(colour) == 1:
-                continue
-            source = self._refine(_single_out(colours, i))
-            for j in range(i + 1, len(colours)):
-                if colours[j] == colour and leader[j] == j:
-                    image = self._match(source, self._refine(_single_out(colours, j)))
-                    if image:
-                        found.append(image)
-                        for k in orbit(i, lambda site: (g[site] for g in found)):
-                            leader[k] = i
-        return number(leader)
-
-    def _refine(self, colours: Sequence[int]) -> list[int]:
-        """Split colours by their surroundings. Hashes keep two colourings comparable."""
-        while True:
-            seen = {t: hash((t[1], *sorted(colours[i] for i in t[0]))) for t in self._terms}
-            finer = [
-                hash((colour, *sorted(map(seen.__getitem__, terms))))
-                for colour, terms in zip(colours, self._incident, strict=True)
-            ]
-            if len(set(finer)) <= len(set(colours)):
-                return finer
-            colours = finer
-
-    def _match(self, source: list[int], target: list[int]) -> Permutation | None:
-        """An automorphism that carries the colouring `source` to `target`."""
-        if sorted(source) != sorted(target):
-            return None
-        sites = range(len(source))
-        pairs = zip(
-            sorted(sites, key=source.__getitem__),
-            sorted(sites, key=target.__getitem__),
-            strict=True,
-        )
-        guess = tuple(j for _, j in sorted(pairs))
-        if all((tuple(sorted(guess[i] for i in s)), k) in self._terms for s, k in self._terms):
-            return guess
-        site = _undecided(source)
-        if site is not None:
-            finer = self._refine(_single_out(source, site))
-            for j in sites:
-                if target[j] == source[site]:
-                    image = self._match(finer, self._refine(_single_out(target, j)))
-                    if image:
-                        return image
-        return None
+    def copies(self, ansatz: Sequence[Sequence[int]]) -> int | None:
+        """The number of images of a solution that has these labels on the states of each port."""
+        place = {vertex: k for k, vertex in enumerate(self._states.values())}
+        start = tuple(ansatz[p][s] if ansatz[p] else -1 for p, s in self._states)
+        moves = [[place[g[v]] for v in place] for g in self._hypergraph.generators()]
+        images = orbit(start, lambda x: (tuple(x[k] for k in move) for move in moves), MAX_COPIES)
+        return len(images) if len(images) <= MAX_COPIES else None
 
 
-def _single_out(colours: Sequence[int], site: int) -> list[int]:
-    return [hash((colour, i == site)) for i, colour in enumerate(colours)]
+def interchangeable(graph: FactorGraph, spins: Spins) -> tuple[int, ...]:
+    """A label for each state of `spins`, equal for those that the cells cannot tell apart.
 
-
-def _undecided(colours: Sequence[int]) -> int | None:
-    sizes = Counter(colours)
-    return next((i for i, colour in enumerate(colours) if sizes[colour] > 1), None)
-
-
-def gauge(sites: int, bonds: Iterable[tuple[tuple[int, ...], bool]]) -> tuple[int, ...] | None:
-    """Signs of the sites that satisfy every bond, or None if the cell is frustrated.
-
-    Each bond is a pair of sites and whether it wants them to agree.
+    Swapping two such states on all sites that have these spins leaves the energy of every cell
+    as it is. Their p! permutations are never listed: two of them generate the rest.
     """
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(sites)]
-    for (i, j), agree in bonds:
-        neighbours[i].append((j, 1 if agree else -1))
-        neighbours[j].append((i, 1 if agree else -1))
-    signs: dict[int, int] = {}
-    for site in range(sites):
-        if site not in signs:
-            signed = orbit((site, 1), lambda p: ((j, p[1] * s) for j, s in neighbours[p[0]]))
-            if (site, -1) in signed:
-                return None
-            signs.update(signed)
-    return tuple(signs[site] for site in range(sites))
+    tables = {
+        (part.tensor, tuple(graph.sites[kind.sites[i]].spins is spins for i in part.sites))
+        for kind in graph.kinds
+        for part in (*kind.terms, *kind.constraints)
+    }
+
+    def is_symmetry(cycle: Sequence[int]) -> bool:
+        order = np.arange(len(spins))
+        order[list(cycle)] = np.roll(cycle, 1)
+        for tensor, moved in tables:
+            image = tensor.array
+            for axis in np.flatnonzero(moved):
+                image = image.take(order, axis)
+            if not np.array_equal(image, tensor.array):
+                return False
+        return True
+
+    sums = [
+        tensor.array.sum(tuple(set(range(len(moved))) - {axis})).tolist()
+        for tensor, moved in tables
+        for axis in np.flatnonzero(moved)
+    ]
+    labels = list(range(len(spins)))
+    for alike in members(number(tuple(row[s] for row in sums) for s in labels)):
+        if len(alike) > 2 and is_symmetry(alike[:2]) and is_symmetry(alike):
+            for s in alike:
+                labels[s] = alike[0]
+        elif math.comb(len(alike), 2) <= _MAX_COMPARISONS:
+            for s, t in itertools.combinations(alike, 2):
+                if labels[s] == s and labels[t] == t and is_symmetry((s, t)):
+                    labels[t] = s
+    return number(labels)
+
+
+def state_groups(graph: FactorGraph, spins: Spins, labels: Sequence[int]) -> tuple[int, ...]:
+    """The groups of states that share a cavity field, given which are `interchangeable`.
+
+    Of each set of interchangeable states, that of largest moment is set apart, so that it can
+    order. The others form groups by their energy.
+    """
+    rows = (graph.own_energies(i) for i, site in enumerate(graph.sites) if site.spins is spins)
+    energies = list({id(row): row for row in rows}.values())
+    keys = [(label, *(row[s] for row in energies)) for s, label in enumerate(labels)]
+    order = list(range(len(spins)))
+    for states in members(labels):
+        if len(states) > 2 and len({spins.moment[s] for s in states}) > 1:
+            alike = Counter(keys[s] for s in states)
+            first = max(states, key=lambda s: (alike[keys[s]] == 1, spins.moment[s]))
+        else:
+            first = states[0]
+        keys[first] = ("apart", first)  # type: ignore[assignment]
+        if len(set(keys[s] for s in states)) < len(states):
+            order.insert(order.index(states[0]), order.pop(order.index(first)))
+    rank = {key: k for k, key in enumerate(dict.fromkeys(keys[s] for s in order))}
+    return tuple(rank[key] for key in keys)

@@ -2,32 +2,49 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from symbethe.algebra import typeset
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # Okabe and Ito's, for all colour vision
+PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#F0E442")
 
 _LABELS = {
     "beta": r"$\beta$",
     "temperature": "$T$",
     "field": "$H$",
     "crystal_field": "$D$",
+    "coupling": "$J$",
+    "probability": "$p$",
     "magnetization": "$m$",
+    "staggered_magnetization": "$m_s$",
     "energy": "$E$",
     "free_energy": "$f$",
     "entropy": "$S$",
     "specific_heat": "$C$",
     "susceptibility": r"$\chi$",
+    "correlation_length": r"$\xi$",
 }
 
 
-def label(name: str) -> str:
-    """The label of the axis for a quantity or a named coupling."""
-    return _LABELS.get(name) or f"${typeset.symbol(name)}$"
+def label(name: str, is_named: bool = False) -> str:
+    """The label of the axis for a quantity, or for a parameter that the user has named."""
+    if "." in name:
+        return name
+    return (not is_named and _LABELS.get(name)) or f"${typeset.symbol(name)}$"
+
+
+def plain(text: str) -> str:
+    """`text` so that matplotlib prints it, and does not take it for mathematics."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
 def panels(
@@ -38,8 +55,25 @@ def panels(
 
     figure = Figure(figsize=size, layout="constrained")
     if title:
-        figure.suptitle(title, fontsize=10, parse_math=False, wrap=True)
+        figure.suptitle("\n".join(map(plain, textwrap.wrap(title, int(13 * size[0])))), fontsize=10)
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axis in axes:
         axis.tick_params(direction="in", top=True, right=True, labelsize=8)
     return figure, axes
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The figure that holds the user's `axes`."""
+    figure: Figure = axes.figure.figure
+    return figure
+
+
+def joined(segments: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Segments, each followed by a row of NaN, run together where they touch, so that dashes show."""
+    curves: list[list[tuple[float, float]]] = []
+    for start, end in zip(segments[1::3].tolist(), segments[2::3].tolist(), strict=True):
+        curve = next((curve for curve in curves if curve[-1] == start), None)
+        if curve is None:
+            curves.append(curve := [start])
+        curve.append(end)
+    return np.array([p for curve in curves for p in (*curve, (np.nan, np.nan))]).reshape(-1, 2)

@@ -6,14 +6,16 @@ import abc
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from symbethe.algebra.results import data_frame
 from symbethe.errors import InputError, quote
 from symbethe.files import StrPath, check_writable, write_atomically
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg")
@@ -32,6 +34,11 @@ def _json(data: object, indent: str) -> str:
     if isinstance(data, list) and data and isinstance(data[0], dict | list):
         return "[\n" + ",\n".join(inner + _json(item, inner) for item in data) + f"\n{indent}]"
     return json.dumps(data)
+
+
+def column_name(name: str, taken: Container[str], prefix: str) -> str:
+    """A user's `name` as the title of a column, with a `prefix` if a result has that title."""
+    return f"{prefix}.{name}" if name in taken else name
 
 
 def check_destination(path: StrPath) -> None:
@@ -54,7 +61,7 @@ def save_figure(figure: Figure, path: StrPath) -> None:
 
 
 class Table(abc.ABC):
-    """Results that can be had as CSV, as JSON or as a picture."""
+    """Results that can be had as CSV, as JSON, as a DataFrame or as a picture."""
 
     @abc.abstractmethod
     def _rows(self) -> Iterable[Sequence[str]]:
@@ -73,6 +80,13 @@ class Table(abc.ABC):
         buffer = io.StringIO()
         csv.writer(buffer, lineterminator="\n").writerows(self._rows())
         return buffer.getvalue()
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The table as a pandas DataFrame, with numbers as floats."""
+        header, *rows = self._rows()
+        return data_frame([dict(zip(header, row, strict=True)) for row in rows]).reindex(
+            columns=header
+        )
 
     def save(self, path: StrPath) -> None:
         """Write a ``.csv``, ``.json``, ``.png``, ``.pdf`` or ``.svg`` file."""

@@ -7,18 +7,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from symbethe.algebra import typeset
-from symbethe.algebra.laurent import latex_pieces
 from symbethe.errors import InputError, quote
-from symbethe.inputs import integer
-from symbethe.solving.equations import Formula, Piece
+from symbethe.reading.numbers import integer
 
 ENVIRONMENTS = ("align", "eqnarray")
+FORMS = ("paper", "cosh", "polynomial")
 EXPONENTIALS = {"mathrm": r"\mathrm{e}", "rme": r"\rme"}
 
 _COLUMN_WIDTHS = {1: 345, 2: 229}  # points, in the article class at 10 pt
 _NUMBER_WIDTH = 28  # kept free for the number of the equation
 _RELATION_WIDTHS = {"align": 14, "eqnarray": 28}
-_NORMALISATION = r"\mathcal{N}"
 _SPECIAL = {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -38,8 +36,16 @@ class Style:
     columns: int = 1
     exponential: str = "mathrm"
     width: int | None = None
+    form: str = "paper"
+    labels: str | None = None
 
     def __post_init__(self) -> None:
+        if self.form not in FORMS:
+            raise InputError(f"unknown form {quote(self.form)}; use {', '.join(FORMS)}")
+        if self.labels is not None and not re.fullmatch(r"[A-Za-z0-9:.-]{1,40}", str(self.labels)):
+            raise InputError(
+                f"a label begins with up to 40 letters, digits and signs :.- not {quote(self.labels)}"
+            )
         if self.environment not in ENVIRONMENTS:
             raise InputError(
                 f"unknown environment {quote(self.environment)}; use align or eqnarray"
@@ -55,6 +61,11 @@ class Style:
         """The LaTeX for e."""
         return EXPONENTIALS.get(self.exponential, self.exponential)
 
+    def room(self, name: str) -> int:
+        """The points that are left for the right-hand side of an equation for `name`."""
+        room = int(self.width or _COLUMN_WIDTHS[int(self.columns)]) - _NUMBER_WIDTH
+        return room - _RELATION_WIDTHS[self.environment] - int(typeset.width(name))
+
 
 def escape(text: str) -> str:
     """`text` as LaTeX that prints it and does nothing else."""
@@ -63,18 +74,7 @@ def escape(text: str) -> str:
     )
 
 
-def lines(formula: Formula, style: Style) -> tuple[str, list[str]]:
-    """The left-hand side of `formula`, and the lines of its right-hand side."""
-    name = _NORMALISATION if formula.name == "N" else typeset.symbol(formula.name)
-    room = int(style.width or _COLUMN_WIDTHS[int(style.columns)]) - _NUMBER_WIDTH
-    room -= _RELATION_WIDTHS[style.environment] + int(typeset.width(name))
-    parts = [
-        part for piece in formula.pieces if piece.factor for part in _parts(piece, style, room)
-    ]
-    return name, typeset.fill([parts[0].removeprefix("+"), *parts[1:]] if parts else ["0"], room)
-
-
-def display(name: str, rows: Sequence[str], style: Style) -> str:
+def display(name: str, rows: Sequence[str], style: Style, label: str = "") -> str:
     """One numbered equation, between whose `rows` a page may break."""
     first, *rest = rows
     if style.environment == "align":
@@ -84,6 +84,8 @@ def display(name: str, rows: Sequence[str], style: Style) -> str:
             r"\interdisplaylinepenalty=0",
             [f"{name} &=& {first}", *(f"&&{x}" for x in rest)],
         )
+    if style.labels and label:
+        body[-1] += rf" \label{{{style.labels}:{label}}}"
     return "\n".join(
         [
             rf"\begingroup{breaks}\relax",
@@ -93,39 +95,6 @@ def display(name: str, rows: Sequence[str], style: Style) -> str:
             r"\endgroup",
         ]
     )
-
-
-def _parts(piece: Piece, style: Style, room: float) -> list[str]:
-    """The stretches of `piece` within which a line must not break."""
-    size = abs(piece.factor)
-    bare = piece.form == "one" and not piece.symbols
-    front = "-" if piece.factor < 0 else "+"
-    front += typeset.fraction(size) if size != 1 or bare else ""
-    front += " ".join(map(typeset.symbol, piece.symbols))
-    if piece.form == "one":
-        return [front]
-    sums = [latex_pieces(polynomial, style.base, room - 50) for polynomial in piece.polynomials]
-    if piece.form == "itself":
-        return sums[0]
-    if piece.form == "mean":
-        sums.append([_NORMALISATION])
-    else:
-        front += r"\ln"
-    top, bottom = (" ".join(terms) for terms in sums)
-    if typeset.width(front) + max(map(typeset.width, (top, bottom))) + 5 <= room:
-        return [rf"{front}\frac{{{top}}}{{{bottom}}}"]
-    if piece.form == "mean":
-        return _enclose(front + r"\bigl(", sums[0], rf"\bigr)/{_NORMALISATION}", room)
-    return [
-        *_enclose(front + r"\bigl[\bigl(", sums[0], r"\bigr)", room),
-        *_enclose(r"\times\bigl(", sums[1], r"\bigr)^{-1}\bigr]", room),
-    ]
-
-
-def _enclose(opening: str, terms: list[str], closing: str, room: float) -> list[str]:
-    terms = [*terms[:-1], terms[-1] + closing]
-    fits = typeset.width(opening + terms[0]) <= room - 10
-    return [opening + terms[0], *terms[1:]] if fits else [opening, *terms]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -1,52 +1,107 @@
-"""The equilibrium along a range of one parameter."""
+"""The equilibrium along a range of one parameter, as a table and as a picture."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import copy
+import re
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symbethe.algebra.results import Quantity, flatten
+from symbethe.algebra.values import Value
 from symbethe.errors import InputError, quote
+from symbethe.model.point import BETA
 from symbethe.output import axes
-from symbethe.output.export import Table
-from symbethe.solving.results import Solution
+from symbethe.output.export import Table, column_name
+from symbethe.phases.sweep import Mark
+from symbethe.reading.ranges import Line
+from symbethe.states.solution import Solution
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PLOTTED = ("magnetization", "energy", "specific_heat", "entropy", "free_energy", "susceptibility")
+_FLAGS = ("stable", "complete")
+_BRANCHES = {"metastable": "--", "unstable": ":"}
+
+
+class _Taken:
+    """The titles that the quantities of a solution may have."""
+
+    def __contains__(self, name: object) -> bool:
+        known = isinstance(getattr(Solution, str(name), None), Quantity)
+        return known or name in (*_FLAGS, "branch") or bool(re.fullmatch(r"h\d+", str(name)))
+
+
+TAKEN = _Taken()
 
 
 class Sweep(Table):
     """The equilibrium at each value of `parameter`.
 
     ``sweep["energy"]`` is a numpy array, with NaN where the quantity does not apply, and
-    ``sweep.solutions[k]`` holds all the proven digits of one point.
+    ``sweep.solutions[k]`` holds all the proven digits of one point. Besides the `columns`, any
+    key of `Solution.as_mpmath` gives an array, such as ``"correlation_length"``.
+
+    If they were asked for, `branches` has the other solutions at each point.
     """
 
-    def __init__(self, title: str, parameter: str, solutions: Sequence[Solution]) -> None:
-        self._title, self.parameter, self.solutions = title, parameter, tuple(solutions)
+    def __init__(
+        self,
+        title: str,
+        line: Line,
+        digits: int,
+        solutions: Sequence[Solution],
+        marks: Callable[[], list[Mark]],
+        branches: Sequence[Sequence[Solution]] = (),
+    ) -> None:
+        self._title, self._line, self._find_marks = title, line, marks
+        self.parameter, self.solutions = line.name, tuple(solutions)
+        self._column = column_name(line.name, TAKEN, "parameter") if line.is_named else line.name
+        self._values = (
+            []
+            if line.axis == BETA
+            else [Value.given(p[line.axis], digits).text for p in line.points]
+        )
+        self.branches = tuple(
+            tuple(s for s in others if not _is_same(s, best))
+            for best, others in zip(solutions, branches, strict=False)
+        )
+        self._chosen: tuple[str, ...] = ()
+
+    def _row(self, solution: Solution, k: int) -> dict[str, str]:
+        values = solution._values
+        row = {name: value.text for name, value in values.items() if isinstance(value, Value)}
+        row.pop("correlation_length", None)
+        if len(values["cavity_fields"]) > 1:
+            row.pop("h", None)
+            row |= {f"h{k}": h.text for k, h in enumerate(values["cavity_fields"], 1)}
+        row |= {name: str(getattr(solution, name)).lower() for name in _FLAGS}
+        if self._values:
+            row.setdefault(self._column, self._values[k])
+        for name, value in values.get("observables", {}).items():
+            row[f"observables.{name}" if name in TAKEN or name == self._column else name] = (
+                value.text
+            )
+        return row
 
     @cached_property
-    def _cells(self) -> dict[str, list[str]]:
-        rows = []
-        for solution in self.solutions:
-            data = solution.as_dict()
-            row = {name: value for name, value in data.items() if isinstance(value, str)}
-            if len(data["cavity_fields"]) > 1:
-                row.pop("h", None)
-                row |= {f"h{k}": h for k, h in enumerate(data["cavity_fields"], 1)}
-            rows.append(row | {name: str(data[name]).lower() for name in ("stable", "complete")})
-        names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
-        return {name: [row.get(name, "") for row in rows] for name in names}
+    def _records(self) -> list[dict[str, str]]:
+        return [self._row(solution, k) for k, solution in enumerate(self.solutions)]
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the arrays."""
-        return tuple(self._cells)
+        return tuple(
+            dict.fromkeys(
+                name for row in sorted(self._records, key=len, reverse=True) for name in row
+            )
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -59,49 +114,178 @@ class Sweep(Table):
     def __iter__(self) -> Iterator[Solution]:
         return iter(self.solutions)
 
+    def _text(self, name: str, solution: Solution, k: int) -> str:
+        if name in self.columns:
+            return self._row(solution, k).get(name, "")
+        value = flatten(solution._all()).get(name)
+        return value.text if value else ""
+
     def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._cells:
+        cells = [self._text(name, solution, k) for k, solution in enumerate(self.solutions)]
+        if not any(cells):
             raise InputError(
                 f"the sweep has no column {quote(name)}; use {', '.join(self.columns)}"
             )
-        if name in ("stable", "complete"):
-            return np.array([cell == "true" for cell in self._cells[name]])
-        return np.array([float(cell or "nan") for cell in self._cells[name]])
+        if name in _FLAGS:
+            return np.array([cell == "true" for cell in cells])
+        return np.array([float(cell or "nan") for cell in cells])
+
+    def _only(self, quantities: Sequence[str]) -> Sweep:
+        """The sweep whose table and picture have just these `quantities`."""
+        for name in quantities:
+            self[name]
+        chosen = copy.copy(self)
+        chosen._chosen = tuple(quantities)
+        return chosen
 
     def _rows(self) -> list[Sequence[str]]:
-        return [self.columns, *zip(*self._cells.values(), strict=True)]
+        if not (self._chosen or self.branches):
+            return [
+                self.columns,
+                *([row.get(name, "") for name in self.columns] for row in self._records),
+            ]
+        names = (
+            tuple(dict.fromkeys((self._column, *self._chosen))) if self._chosen else self.columns
+        )
+        rows = [[*names, "branch"]]
+        for k, best in enumerate(self.solutions):
+            for s in (best, *(self.branches[k] if self.branches else ())):
+                rows.append(
+                    [
+                        *(self._text(name, s, k) for name in names),
+                        "equilibrium" if s is best else _branch(s, best),
+                    ]
+                )
+        return [row if self.branches else row[:-1] for row in rows]
 
     def as_dict(self) -> dict[str, Any]:
         """The sweep as ``symbethe sweep`` writes it in JSON."""
-        return {"parameter": self.parameter, "solutions": [s.as_dict() for s in self.solutions]}
+        data: dict[str, Any] = {"parameter": self.parameter}
+        data["values"] = [row[self._column] for row in self._records]
+        data["solutions"] = [s.as_dict() for s in self.solutions]
+        others = [[s.as_dict() for s in row] for row in self.branches]
+        return data | ({"branches": others} if others else {})
 
-    def plot(self, quantities: Sequence[str] | None = None) -> Figure:
-        """One panel for each of `quantities`. Points that are not stable are crossed."""
-        names = list(quantities or (name for name in _PLOTTED if name in self.columns))
+    @cached_property
+    def _marks(self) -> list[Mark]:
+        return self._find_marks()
+
+    def plot(
+        self, quantities: str | Sequence[str] | None = None, *, ax: Axes | None = None, **style: Any
+    ) -> Figure:
+        """One panel for each of `quantities`, or one quantity on the axes `ax`.
+
+        A transition is marked by the limits on both its sides, and points that are not stable are
+        crossed. `style` goes to matplotlib's ``plot``.
+        """
+        names = [quantities] if isinstance(quantities, str) else list(quantities or self._chosen)
+        if ax is not None:
+            if len(names) > 1:
+                raise InputError("one pair of axes takes one quantity")
+            self._draw(ax, (names or _PLOTTED)[0], {"label": axes.plain(self._title)} | style)
+            return axes.figure_of(ax)
+        names = names or [name for name in _PLOTTED if name in self.columns]
         columns = min(3, len(names))
         rows = -(-len(names) // columns)
-        size = (7.5, 2.4 * rows) if columns > 1 else (5, 3.4)
-        figure, panels = axes.panels(rows, columns, size, self._title)
-        x, unstable = self[self.parameter], ~self["stable"]
+        figure, panels = axes.panels(
+            rows, columns, (7.5, 2.4 * rows + 0.2) if columns > 1 else (5, 3.4), self._title
+        )
         for name, panel in zip(names, panels, strict=False):
-            panel.plot(x, self[name], color=axes.BLUE, marker="." if len(x) < 30 else "")
+            self._draw(panel, name, {"color": axes.BLUE} | style)
             if name == "magnetization" and "staggered_magnetization" in self.columns:
-                panel.plot(x, self[f"staggered_{name}"], "--", color=axes.GREEN, label="staggered")
-            if unstable.any():
-                panel.plot(
-                    x[unstable],
-                    self[name][unstable],
-                    "x",
-                    color=axes.ORANGE,
-                    ms=3,
-                    label="not stable",
-                )
-            if panel.get_legend_handles_labels()[0]:
-                panel.legend(frameon=False, fontsize=8)
-            panel.set(xlabel=axes.label(self.parameter), ylabel=axes.label(name))
+                self._curve(panel, f"staggered_{name}", {"color": axes.GREEN, "label": "staggered"})
+        entries = {
+            k: h
+            for panel in panels
+            for h, k in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            figure.legend(
+                entries.values(),
+                entries,
+                loc="outside lower center",
+                ncols=4,
+                frameon=False,
+                fontsize=8,
+            )
         for panel in panels[len(names) :]:
             panel.remove()
         return figure
 
+    def _draw(self, panel: Axes, name: str, style: dict[str, Any]) -> None:
+        colour = self._curve(panel, name, style)
+        x, unstable = self[self._column], ~self["stable"]
+        if unstable.any():
+            panel.plot(
+                x[unstable], self[name][unstable], "x", color=axes.ORANGE, ms=3, label="not stable"
+            )
+        if name in ("susceptibility", "specific_heat"):  # these diverge where a branch ends
+            panel.set_ylim(panel.get_ylim(), auto=not self.branches)
+        for kind, dashes in _BRANCHES.items() if self.branches else ():
+            panel.plot(
+                *self._branch_curves(name, kind).T, dashes, color=colour, linewidth=0.9, label=kind
+            )
+        panel.set(xlabel=axes.label(self.parameter, self._line.is_named), ylabel=axes.label(name))
+
+    def _curve(self, panel: Axes, name: str, style: dict[str, Any]) -> Any:
+        """Draw the equilibrium, broken at each transition, and give its colour."""
+        values = self[name]
+        points = [(x, 0, y) for x, y in zip(self[self._column], values, strict=True)]
+        ceiling, limits = 10 * np.abs(values[np.isfinite(values)]).max(initial=0), []
+        for at, _, below, above in self._marks:
+            inverse = self.parameter == "temperature" and not self._line.is_named
+            x, sides = (1 / at, (above, below)) if inverse else (at, (below, above))
+            ys = [float(self._text(name, side, 0) or "nan") for side in sides]
+            ys = [y if name != "susceptibility" or abs(y) < ceiling else np.nan for y in ys]
+            points = [p for p in points if abs(p[0] - x) > 1e-5 * abs(x) + 1e-9]
+            points += [(x, -1, ys[0]), (x, 0, np.nan), (x, 1, ys[1])]
+            limits.append((x, ys))
+        xs, _, heights = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
+        (line,) = panel.plot(xs, heights, **{"marker": "." if len(values) < 30 else ""} | style)
+        for x, ys in limits:
+            panel.plot([x, x], ys, ":o", color=line.get_color(), linewidth=0.7, ms=3.5, mfc="white")
+        return line.get_color()
+
+    def _branch_curves(self, name: str, kind: str) -> NDArray[np.float64]:
+        """Segments between the like solutions of neighbouring points, with NaN between them."""
+        x, segments = self[self._column], [(np.nan, np.nan)]
+        rows = [
+            [
+                (
+                    np.array(
+                        [float(s._values[q].text) for q in ("magnetization", "energy", "entropy")]
+                    ),
+                    float(self._text(name, s, k) or "nan"),
+                )
+                for s in others
+                if _branch(s, self.solutions[k]) == kind
+            ]
+            for k, others in enumerate(self.branches)
+        ]
+        for k in range(len(rows) - 1):
+            gaps = np.array([[np.abs(a - b).max() for b, _ in rows[k + 1]] for a, _ in rows[k]])
+            for i in range(len(gaps)) if gaps.size else ():
+                if gaps[:, j := gaps[i].argmin()].argmin() == i and gaps[i, j] < 0.5:
+                    segments += [
+                        (x[k], rows[k][i][1]),
+                        (x[k + 1], rows[k + 1][j][1]),
+                        (np.nan, np.nan),
+                    ]
+        return axes.joined(np.array(segments))
+
     def __repr__(self) -> str:
         return f"<Sweep of {len(self)} points in {self.parameter}: {', '.join(self.columns)}>"
+
+
+def _is_same(first: Solution, second: Solution) -> bool:
+    return bool(first._values["cavity_fields"] == second._values["cavity_fields"])
+
+
+def _branch(solution: Solution, best: Solution) -> str:
+    if not solution.stable:
+        return "unstable"
+    return (
+        "equilibrium"
+        if solution._values["free_energy"] == best._values["free_energy"]
+        else "metastable"
+    )

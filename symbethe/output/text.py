@@ -1,10 +1,14 @@
 """Results as text for people."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-_LONGEST_FORM = 2000
-_SHOWN_ELSEWHERE = ("exact", "notes", "spinodals", "minimal_polynomial_coefficients", "variable")
+_LONGEST_FORM = 160
+_MOST_ROWS = 8
+_SHOWN_ELSEWHERE = (
+    *("exact", "errors", "notes", "spinodals", "minimal_polynomial_coefficients", "variable"),
+    *("cycle", "phase"),
+)
 
 
 def table(rows: Iterable[Sequence[str]]) -> str:
@@ -16,25 +20,56 @@ def table(rows: Iterable[Sequence[str]]) -> str:
 
 def result(data: dict[str, Any]) -> str:
     """A solution or a transition, from its JSON form."""
-    rows = []
-    for name, value in data.items():
-        if name in _SHOWN_ELSEWHERE or _repeats(name, data):
-            continue
-        shown = _spell(value)
-        if name == "minimal_polynomial":
-            shown += f",  x = {data['variable']}"
-        rows.append((name.replace("_", " "), shown))
+    rows = [
+        row
+        for name in data
+        if name not in _SHOWN_ELSEWHERE and not _repeats(name, data)
+        for row in _rows(name, data)
+    ]
     lines = [table(rows)]
     if any(word.startswith("0e-") for _, shown in rows for word in shown.split()):
         lines.append("Note: 0e-N is below 1e-N in size, but is not proven to be exactly zero.")
     if exact := data.get("exact"):
         forms = [
-            ("  " + name.replace("_", " "), form if len(form) < _LONGEST_FORM else "(see --json)")
+            ("  " + name.replace("_", " "), _short(form))
             for name, form in exact.items()
             if name != "x" or "variable" not in data
         ]
         lines += ["exactly:", table(forms)]
     return "\n".join([*lines, *notes(data)])
+
+
+def _short(form: str) -> str:
+    return form if len(form) <= _LONGEST_FORM else "(long; see --json)"
+
+
+def _rows(name: str, data: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    value, title = data[name], name.replace("_", " ")
+    if name == "observables":
+        yield from ((f"<{key}>", x) for key, x in value.items())
+    elif name == "conjugates":
+        yield from (
+            (f"df/d({key.replace('crystal_field', 'crystal field')})", x)
+            for key, x in value.items()
+        )
+    elif name == "probabilities":
+        for sites in data["classes"][:_MOST_ROWS]:
+            row = value[sites[0]]
+            shown = _spell(row[:_MOST_ROWS]) + "  ..." * (len(row) > _MOST_ROWS)
+            yield title + f" of site {sites[0]}" * (len(data["classes"]) > 1), shown
+    elif name == "correlations":
+        distinct = {(cell, x): (i, j) for cell, i, j, x in reversed(value)}
+        for (_, x), (i, j) in sorted(distinct.items(), key=lambda item: item[1])[:_MOST_ROWS]:
+            yield f"correlation of {i} and {j}", x
+    elif name == "minimal_polynomial":
+        yield (
+            title,
+            f"{value if len(value) < 6 * _LONGEST_FORM else _short(value)},  x = {data['variable']}",
+        )
+    elif name in data.get("errors", ()):
+        yield title, f"{value} +- {data['errors'][name]}  (estimate)"
+    else:
+        yield title, _spell(value)
 
 
 def solutions(data: dict[str, Any]) -> str:
@@ -55,10 +90,26 @@ def solutions(data: dict[str, Any]) -> str:
 
 def transitions(data: dict[str, Any]) -> str:
     """The list of transitions, and where they were sought."""
-    count = len(data["transitions"])
-    found = {0: "no transition", 1: "1 transition"}.get(count, f"{count} transitions")
+    count, complete = len(data["transitions"]), data["complete"]
+    found = f"{count} transition{'s' * (count > 1)}" + (
+        ", proven to be all" if complete else " found"
+    )
+    if not count:
+        found = "no transition, as is proven" if complete else "none found"
     heading = f"Searched beta from {' to '.join(data['beta_range'])}: {found}."
     return "\n\n".join(["\n".join([heading, *notes(data)]), *map(result, data["transitions"])])
+
+
+def orbit(data: dict[str, Any]) -> str:
+    """An orbit, with a row for each shell of its cycle."""
+    rows = [
+        [str(k), x["magnetization"], *x["cavity_fields"]] for k, x in enumerate(data["cycle"], 1)
+    ]
+    summary = result(data | {"period": data["period"] or "none found"})
+    if not rows:
+        return summary
+    fields = ["h"] if len(rows[0]) == 3 else [f"h{k}" for k in range(1, len(rows[0]) - 1)]
+    return f"{summary}\n\n{table([['shell', 'magnetization', *fields], *rows])}"
 
 
 def notes(data: dict[str, Any]) -> list[str]:
@@ -72,7 +123,7 @@ def _repeats(name: str, data: dict[str, Any]) -> bool:
         return len(data["classes"]) == 1
     if name == "cavity_fields":
         return "h" in data or not data[name]
-    return name == "reentrant" and not data[name]
+    return (name, data[name]) in (("reentrant", False), ("multiplicity", 1))
 
 
 def _spell(value: object) -> str:

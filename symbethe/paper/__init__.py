@@ -4,7 +4,7 @@ from typing import Unpack
 
 from symbethe.counting.plan import Options
 from symbethe.files import StrPath, make_folder
-from symbethe.inputs import integer
+from symbethe.reading.numbers import integer
 
 
 def write_paper(folder: StrPath, *, max_dimension: int = 5, **options: Unpack[Options]) -> str:

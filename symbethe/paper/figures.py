@@ -10,7 +10,7 @@ import numpy as np
 from symbethe.lattice import Lattice
 from symbethe.output import axes
 from symbethe.paper import published
-from symbethe.solving.transition import Transition
+from symbethe.phases.transition import Transition
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ from symbethe.lattice import Lattice, bethe, hypercubic
 from symbethe.output import latex, text
 from symbethe.output.export import save_figure, to_json
 from symbethe.paper import figures, published, sketches
-from symbethe.solving.transition import Transition
+from symbethe.phases.transition import Transition
 
 _PAPER_DIMENSIONS = (2, 3, 4)
 _STYLE = latex.Style()

@@ -72,7 +72,7 @@ COMMANDS = [
     "solve hypercube:2 --beta critical --json",
     "solve hypercube:2 --beta 0.6 --field 0.05 --all --json",
     "solve bethe:4 --spins spin:1 --crystal-field 1.95 --beta 1.5 --all --json",
-    "solve bethe:3 --beta log(2) --field sqrt(2)/10 --json",
+    "solve bethe:3 --beta log(2) --field 1/7 --json",
     "critical hypercube:3 --beta-max 0.1 --json",
     "critical hypercube:4 --no-cache --max-seconds 100 --max-memory 1 --json",
     "count hypercube:4 --method ring",

@@ -1,0 +1,26 @@
+"""Numbers that are not proven."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class Estimate(float):
+    """A float that is an estimate, and has an `error`.
+
+    >>> Estimate(0.345, 0.007)
+    0.345 +- 0.007
+    """
+
+    error: float
+
+    def __new__(cls, value: float, error: float) -> Estimate:
+        self = super().__new__(cls, value)
+        self.error = error
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return float(self), self.error
+
+    def __repr__(self) -> str:
+        return f"{float(self)!r} +- {self.error:g}"

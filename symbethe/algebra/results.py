@@ -1,0 +1,138 @@
+"""Named values with proven digits, and the forms in which users take them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+from symbethe.algebra import reals
+from symbethe.algebra.algebraic import polynomial_text
+from symbethe.algebra.values import Value
+from symbethe.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas
+
+C = TypeVar("C", bound=type)
+
+_GIVEN = ("beta", "temperature", "field")
+
+
+class Quantity:
+    """An attribute of a `Result` that becomes a sympy number when it is asked for.
+
+    One that is `late` is not even computed before then.
+    """
+
+    def __init__(self, doc: str, late: bool = False) -> None:
+        self.__doc__, self._late = doc, late
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, result: None, owner: type) -> Quantity: ...
+    @overload
+    def __get__(self, result: Result, owner: type) -> Any: ...
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:
+            return self
+        values = result._all() if self._late else result._values
+        return convert(values.get(self._name), Value.as_expr, tuple)
+
+
+def documented(cls: C) -> C:
+    """List the quantities of a class in its docstring, where ``help`` shows them first."""
+    rows = [f"{k}\n    {x.__doc__}" for k, x in vars(cls).items() if isinstance(x, Quantity)]
+    cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), *rows])
+    return cls
+
+
+def convert(tree: Any, leaf: Callable[[Value], Any], sequence: Callable[[Any], Any] = list) -> Any:
+    """Apply `leaf` to each value in nested lists and mappings."""
+    if isinstance(tree, Value):
+        return leaf(tree)
+    if isinstance(tree, Mapping):
+        return {name: convert(x, leaf, sequence) for name, x in tree.items()}
+    return sequence(convert(x, leaf, sequence) for x in tree) if isinstance(tree, list) else tree
+
+
+class Result:
+    """Named values with their proven digits. `later` gives more of them on demand."""
+
+    def __init__(
+        self, values: Mapping[str, Any], later: Callable[[], Mapping[str, Any]] | None = None
+    ) -> None:
+        self._values, self._later = values, later
+        self._late_values: Mapping[str, Any] = {}
+
+    def _all(self) -> Mapping[str, Any]:
+        if later := self._later:
+            self._late_values, self._later = later(), None
+        return {**self._values, **self._late_values}
+
+    def as_mpmath(self) -> dict[str, Any]:
+        """The quantities as ``mpf`` that keep all their digits, whatever ``mpmath.mp.dps`` is.
+
+        An entry of a list or of a table has a key such as ``"cavity_fields.0"``.
+        """
+        return {name: value.as_mpf() for name, value in flatten(self._all()).items()}
+
+    def as_dict(self) -> dict[str, Any]:
+        """The result as the command line writes it in JSON: real numbers are decimal strings."""
+        values, exact = self._all(), {}
+        for name, value in values.items():
+            if not isinstance(value, Value) or value.exact is None:
+                continue
+            if (form := reals.text(value.exact)) != value.text:
+                if name not in _GIVEN or "(" in form:
+                    exact[name] = form
+                for root in reals.roots_in(value.exact):
+                    near = Value.of(reals.Constant("at", ((0, 1), root)), 20).text
+                    exact["x"] = f"the root near {near} of {polynomial_text(root.coefficients)}"
+        if "x" in exact:
+            exact["x"] = exact.pop("x")
+        errors = {k: x.error for k, x in values.items() if isinstance(x, Value) and x.error}
+        extras = {name: x for name, x in (("exact", exact), ("errors", errors)) if x}
+        return dict(convert(values, lambda value: value.text)) | extras
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{k}={v.text}" + (f" +- {v.error}" if v.error else "")
+            for k, v in self._values.items()
+            if isinstance(v, Value)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def flatten(tree: Any, path: str = "") -> dict[str, Value]:
+    """The values in nested lists and mappings, each under its path."""
+    if isinstance(tree, Value):
+        return {path[1:]: tree}
+    items = (
+        tree.items()
+        if isinstance(tree, Mapping)
+        else enumerate(tree)
+        if isinstance(tree, list)
+        else ()
+    )
+    return {k: x for name, part in items for k, x in flatten(part, f"{path}.{name}").items()}
+
+
+def data_frame(records: Sequence[Mapping[str, Any]]) -> pandas.DataFrame:
+    """A table of the entries of `records` that are no lists, with numbers as floats."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas; install it") from None
+
+    def cell(entry: Any) -> Any:
+        try:
+            return float(entry or "nan") if isinstance(entry, str) else entry
+        except ValueError:
+            return {"true": True, "false": False}.get(entry, entry)
+
+    return pandas.DataFrame(
+        [{k: cell(x) for k, x in row.items() if not isinstance(x, list | dict)} for row in records]
+    )

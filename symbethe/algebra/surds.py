@@ -1,0 +1,202 @@
+"""Exact arithmetic with square roots of rationals and cosines of rational multiples of pi.
+
+All of these lie in cyclotomic fields. There a number has one normal form, a polynomial in a root
+of unity, so equal energies are recognised however they were written.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq_mat, fmpq_poly, fmpz, fmpz_poly
+
+from symbethe.algebra import reals
+from symbethe.algebra.digits import escalate, sign
+from symbethe.algebra.rationals import to_fmpq, to_fraction
+from symbethe.errors import LimitError
+
+MAX_ORDER = 5000
+"""The limit on the order of the root of unity."""
+
+
+@functools.total_ordering
+class Surd(reals.Constant):
+    """An irrational number: as it is written, and as a polynomial in ``exp(2 pi i / order)``."""
+
+    order: int
+    polynomial: fmpq_poly
+
+    def __init__(self, written: reals.Constant, order: int, polynomial: fmpq_poly) -> None:
+        super().__init__(written.head, written.arguments)
+        vars(self).update(order=order, polynomial=polynomial)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _make, (self._written, self.order, self.polynomial.coeffs())
+
+    @property
+    def _written(self) -> reals.Constant:
+        return reals.Constant(self.head, self.arguments)
+
+    @property
+    def _scale(self) -> Fraction:
+        """The rational factor that stands in front of it."""
+        scaled = self.head == "*" and isinstance(self.arguments[0], Fraction)
+        return self.arguments[0] if scaled else Fraction(1)
+
+    def __add__(self, other: Exact | int) -> Exact:
+        order, (a, b) = _in_one_field([self, other])
+        return _make(reals.combine("+", self._written, _written(other)), order, a + b)
+
+    def __mul__(self, other: Exact | int) -> Exact:
+        order, (a, b) = _in_one_field([self, other])
+        if isinstance(other, Surd):
+            return _make(reals.combine("*", self._written, other._written), order, a * b)
+        rest = self.arguments[1] if self._scale != 1 else self._written
+        return _make(reals.combine("*", self._scale * other, rest), order, a * b)
+
+    def __rtruediv__(self, other: Exact | int) -> Exact:
+        inverse = self.polynomial.xgcd(_modulus(self.order))[1]
+        return _make(reals.combine("/", 1, self._written), self.order, inverse) * other
+
+    def __truediv__(self, other: Exact | int) -> Exact:
+        return self * (Fraction(1) / other)
+
+    def __neg__(self) -> Exact:
+        return self * -1
+
+    def __sub__(self, other: Exact | int) -> Exact:
+        return self + -other
+
+    def __rsub__(self, other: Exact | int) -> Exact:
+        return -self + other
+
+    def __abs__(self) -> Exact:
+        return -self if self < 0 else self
+
+    def __pow__(self, exponent: int) -> Exact:
+        power = math.prod([self] * abs(exponent), start=Fraction(1))
+        return power if exponent >= 0 else 1 / power
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Surd):
+            return False
+        a, b = _in_one_field([self, other])[1]
+        return bool(a == b)
+
+    def __lt__(self, other: Exact | int) -> bool:
+        return self != other and escalate(
+            lambda: sign(reals.ball(self) - reals.ball(other)) < 0, 128, "which number is larger"
+        )
+
+    @functools.cached_property
+    def _trace(self) -> Fraction:
+        """The mean of its conjugates, which is the same in every field that holds it."""
+        orders = (fmpz(self.order // math.gcd(k, self.order)) for k in range(self.order))
+        terms = zip(self.polynomial.coeffs(), orders, strict=False)
+        return sum(
+            (to_fraction(c * n.moebius_mu() / n.euler_phi()) for c, n in terms if c), Fraction(0)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._trace)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+Exact = Fraction | Surd
+
+
+def cos_pi(angle: Fraction) -> Exact:
+    """``cos(pi * angle)``.
+
+    >>> cos_pi(Fraction(2, 5)) == (sqrt(Fraction(5)) - 1) / 4
+    True
+    """
+    angle = min(angle % 2, -angle % 2)
+    if 2 * angle > 1:
+        return -cos_pi(1 - angle)
+    k, order = (angle / 2).as_integer_ratio()
+    _modulus(order)
+    top = reals.combine("*", angle.numerator, reals.Constant("pi"))
+    written = reals.Constant("cos", (reals.combine("/", top, angle.denominator),))
+    return _make(written, order, (_power(k) + _power(order - k)) / 2)
+
+
+def sqrt(number: Fraction) -> Exact:
+    """The square root of a rational number that is not negative, from Gauss sums."""
+    if not number:
+        return number
+    root: Exact = Fraction(1, number.denominator)
+    for factor, power in fmpz(number.numerator * number.denominator).factor_smooth(16):
+        p = int(factor)
+        if factor.is_square():
+            p, power = math.isqrt(p), 2 * power
+        root *= p ** (power // 2)
+        if power % 2:
+            order = p if p % 4 == 1 else 4 * p
+            _modulus(order)
+            if p == 2:
+                gauss = _power(1) + _power(7)
+            else:  # the sum is sqrt(p) or i sqrt(p)
+                gauss = sum((_power(k * k % p * (order // p)) for k in range(p)), fmpq_poly([]))
+                gauss *= _power(3 * p * (order != p))
+            root *= _make(reals.Constant("sqrt", (Fraction(p),)), order, gauss)
+    return root
+
+
+def rational_basis(numbers: Iterable[Exact]) -> tuple[list[Exact], dict[Exact, list[Fraction]]]:
+    """Numbers that are independent over the rationals, 1 first, and the coordinates of each."""
+    distinct = list(dict.fromkeys(numbers))
+    surds = [x / x._scale for x in distinct if isinstance(x, Surd)]
+    if not surds:
+        return [Fraction(1)], {x: [Fraction(x)] for x in distinct}  # type: ignore[arg-type]
+    surds.sort(key=lambda x: (len(reals.text(x)), reals.text(x)))
+    columns: list[Exact] = [Fraction(1), *surds, *distinct]
+    polynomials = _in_one_field(columns)[1]
+    length = max(p.degree() for p in polynomials) + 1
+    reduced, rank = fmpq_mat([[p[k] for p in polynomials] for k in range(length)]).rref()
+    rows = [[to_fraction(x) for x in row] for row in reduced.tolist()[:rank]]
+    basis = [columns[next(k for k, x in enumerate(row) if x)] for row in rows]
+    return basis, {x: [row[k] for row in rows] for k, x in enumerate(distinct, 1 + len(surds))}
+
+
+def _written(number: Exact | int) -> reals.Real:
+    return number._written if isinstance(number, Surd) else Fraction(number)
+
+
+def _power(exponent: int) -> fmpq_poly:
+    return fmpq_poly([0] * exponent + [1])
+
+
+@functools.lru_cache(maxsize=64)
+def _modulus(order: int) -> fmpq_poly:
+    if order > MAX_ORDER:
+        raise LimitError(
+            f"these roots and cosines need a root of unity of an order past the limit of "
+            f"{MAX_ORDER}; write one of them as a decimal"
+        )
+    return fmpq_poly(fmpz_poly.cyclotomic(order))
+
+
+def _make(written: Any, order: int, polynomial: Any) -> Exact:
+    reduced = fmpq_poly(polynomial) % _modulus(order)
+    return to_fraction(reduced[0]) if reduced.degree() < 1 else Surd(written, order, reduced)
+
+
+def _in_one_field(numbers: list[Any]) -> tuple[int, list[fmpq_poly]]:
+    order = math.lcm(*(x.order for x in numbers if isinstance(x, Surd)))
+    modulus = _modulus(order)
+
+    def lift(x: Exact) -> fmpq_poly:
+        if not isinstance(x, Surd):
+            return fmpq_poly([to_fmpq(x)])
+        if x.order == order:
+            return x.polynomial
+        return fmpq_poly(x.polynomial(_power(order // x.order))) % modulus
+
+    return order, list(map(lift, numbers))

@@ -1,0 +1,72 @@
+"""The tables of a model's cells, each counted once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symbethe.counting.plan import Options, check_cost, count_table
+from symbethe.counting.table import Ansatz, Problem, Row, Table
+from symbethe.errors import InputError
+from symbethe.model.graph import FactorGraph, Observable
+from symbethe.model.terms import Term, add_terms, tabulate
+
+
+class Counter:
+    """Counts the cells of factor graphs, and remembers tables that other values may need again."""
+
+    _KEPT = 64
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self._rows: dict[Any, dict[Row, int]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave behind what cannot travel to a worker."""
+        local = ("executor", "progress")
+        return Counter, ({k: v for k, v in self.options.items() if k not in local},)
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a count that is past the limits."""
+        check_cost(problem, self.options)
+
+    def table(self, problem: Problem) -> Table:
+        """The table of `problem`, which must have an allowed state."""
+        rows = self._rows.get(problem.content) or dict(count_table(problem, self.options).rows)
+        if not rows:
+            raise InputError("the model has no allowed state: every state of a cell is forbidden")
+        self._rows = dict(list(self._rows.items())[-self._KEPT :]) | {problem.content: rows}
+        return Table(problem.axes, rows)
+
+
+def problem_of(
+    graph: FactorGraph, kind: int, ansatz: Ansatz, more: Sequence[Term] = (), bare: bool = False
+) -> Problem:
+    """The count of one `kind` of cell, for an `ansatz` over all ports.
+
+    Its energy has `more` terms, and unless it is `bare`, that of the sites that no other cell
+    shares.
+    """
+    cell, ports = graph.kinds[kind], graph.ports_of(kind)
+    own = () if bare else site_terms(graph, graph.site_energy, kind)
+    return Problem(
+        (*cell.terms, *own, *more),
+        cell.constraints,
+        [len(graph.sites[i].spins) for i in cell.sites],
+        ansatz[ports.start : ports.stop],
+        1 + max((a for row in ansatz for a in row), default=-1),
+    )
+
+
+def site_terms(graph: FactorGraph, observable: Observable, kind: int) -> tuple[Term, ...]:
+    """The parts of `observable` on the unshared sites of a cell, as terms of that cell."""
+    return add_terms(
+        Term((k,), tensor, coefficient * factor)
+        for k, i in enumerate(graph.kinds[kind].sites)
+        if not graph.shared[i]
+        for coefficient, function in observable.of_sites
+        if function[i]
+        for factor, tensor in tabulate(np.arange(len(function[i])), function[i])
+    )

@@ -1,0 +1,129 @@
+"""The terms of an energy: a coefficient times a table of whole numbers over a few sites."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symbethe.algebra.forms import Form, lattice_of
+from symbethe.algebra.surds import Exact
+
+MAX_TERM_STATES = 2**22
+
+
+class Tensor:
+    """Whole numbers, one for each joint state of some sites. Equal content means equal tensors.
+
+    `origin` names the spin type and the powers of a plain product, for the sake of old caches.
+    """
+
+    def __init__(self, array: NDArray[Any], origin: tuple[str, tuple[int, ...]] | None = None):
+        self.low, self.high = int(array.min()), int(array.max())
+        size = max(-self.low, self.high)
+        self.array = array.astype(np.int8 if size < 2**7 else np.int64 if size < 2**62 else object)
+        self.origin = origin
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content that is the same in every process."""
+        array = self.array
+        content = array.tobytes() if array.dtype == np.int8 else repr(array.tolist()).encode()
+        return f"{array.shape}{hashlib.sha256(content).hexdigest()}"
+
+    @cached_property
+    def spacing(self) -> int:
+        """The largest number by whose multiples its entries differ."""
+        if self.high - self.low < 2:
+            return 1
+        return math.gcd(*(int(x) - self.low for x in np.unique(self.array)))
+
+    @cached_property
+    def local_ranges(self) -> list[int]:
+        """For each of its sites, the most that it changes with that site alone."""
+        array = self.array.astype(np.int16) if self.array.dtype == np.int8 else self.array
+        return [int(np.max(np.ptp(array, axis))) for axis in range(array.ndim)]
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether every permutation of its sites leaves it as it is."""
+        array = self.array
+        return array.ndim < 2 or all(
+            np.array_equal(array, image)
+            for image in (array.swapaxes(0, 1), np.moveaxis(array, 0, -1))
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Tensor) and self.digest == other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+class Term(NamedTuple):
+    """The energy ``coefficient * tensor[states of sites]``. The sites are in rising order."""
+
+    sites: tuple[int, ...]
+    tensor: Tensor
+    coefficient: Form
+
+
+class Constraint(NamedTuple):
+    """The joint states of `sites` in which `tensor` is 1 are forbidden."""
+
+    sites: tuple[int, ...]
+    tensor: Tensor
+
+
+def tabulate(
+    codes: NDArray[Any], values: Sequence[Exact], origin: Any = None
+) -> list[tuple[Exact, Tensor]]:
+    """The table ``values[codes]`` as a sum of numbers times tensors."""
+    axes, steps = lattice_of(list(map(Form.of, values)))
+    return [
+        (axis.form.constant, Tensor(_whole(column)[codes, ...], origin))
+        for axis, column in zip(axes, zip(*steps, strict=True), strict=True)
+        if any(column)
+    ]
+
+
+def add_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Add the terms on the same sites, so that equal energies have equal terms."""
+    by_sites: dict[tuple[int, ...], dict[Tensor, Form]] = defaultdict(dict)
+    for sites, tensor, coefficient in terms:
+        known = by_sites[sites]
+        known[tensor] = known[tensor] + coefficient if tensor in known else coefficient
+    sums: dict[Any, list[tuple[Tensor, Form]]] = {}
+    result = []
+    for sites in sorted(by_sites):
+        parts = tuple((tensor, c) for tensor, c in by_sites[sites].items() if c)
+        if parts not in sums:
+            sums[parts] = _add(parts) if len(parts) > 1 else list(parts)
+        result += [Term(sites, *part) for part in sums[parts]]
+    return tuple(result)
+
+
+def _add(parts: Sequence[tuple[Tensor, Form]]) -> list[tuple[Tensor, Form]]:
+    axes, steps = lattice_of([coefficient for _, coefficient in parts])
+    result = []
+    for axis, column in zip(axes, zip(*steps, strict=True), strict=True):
+        pairs = [(k, tensor) for k, (tensor, _) in zip(column, parts, strict=True) if k]
+        small = sum(abs(k) * max(-t.low, t.high) for k, t in pairs) < 2**62
+        dtype = np.int64 if small else object
+        total = np.asarray(sum(k * t.array.astype(dtype) for k, t in pairs), dtype)
+        if total.any():
+            first = total.flat[np.flatnonzero(total)[0]]
+            unit = abs(int(np.gcd.reduce(total, axis=None))) * (1 if first > 0 else -1)
+            tensor = Tensor(np.asarray(total // unit))
+            result.append((next((t for t, _ in parts if t == tensor), tensor), axis.form * unit))
+    return result
+
+
+def _whole(numbers: Sequence[int]) -> NDArray[Any]:
+    return np.array(numbers, np.int64 if max(map(abs, numbers)) < 2**62 else object)

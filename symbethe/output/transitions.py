@@ -1,0 +1,74 @@
+"""A transition as LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from symbethe.algebra import reals, typeset
+from symbethe.algebra.laurent import latex_multiple, latex_power
+from symbethe.algebra.values import Value
+from symbethe.output import latex
+from symbethe.output.latex import Style
+from symbethe.symbolic.critical_point import ExactPoint
+
+_NAMES = {
+    "beta": r"\beta_c",
+    "probability": "p_c",
+    "specific_heat_disordered": r"C_{\mathrm{dis}}",
+    "specific_heat_ordered": r"C_{\mathrm{ord}}",
+    "latent_heat": r"\Delta E",
+    "beta_one_loop": r"\beta_c^{(1)}",
+}
+_DIGIT_WIDTH = 5.01
+
+
+def as_latex(values: Mapping[str, Any], exact: ExactPoint | None, style: Style) -> str:
+    """Beta, its polynomial, and the limits of C. An exact form is given where it fits a line."""
+    displays = []
+    for key, name in _NAMES.items():
+        if key in values:
+            room, value = style.room(name), values[key]
+            parts = _digits(value, room)
+            if value.exact is not None and not reals.roots_in(value.exact):
+                form = _form(value.exact)
+                if form != value.text and typeset.width(form) < room:
+                    parts = [form, rf"\approx {parts[0]}", *parts[1:]]
+            displays.append(latex.display(name, typeset.fill(parts, room), style, key))
+        if key == "beta" and exact:
+            power = latex_power(style.base, [latex_multiple(exact.step, name)])
+            terms = polynomial_terms(exact.root.coefficients, style.room("0"))
+            rows = typeset.fill(
+                [*terms[:-1], terms[-1] + ",", rf"\quad x = {power}"], style.room("0")
+            )
+            displays.append(latex.display("0", rows, style, "polynomial"))
+    return "\n".join([*displays, ""])
+
+
+def _form(number: reals.Real) -> str:
+    import sympy
+
+    expression = sympy.factor_terms(reals.as_expr(number))
+    return str(sympy.latex(expression.replace(sympy.log, sympy.Function("ln"))))
+
+
+def _chunks(text: str, room: float) -> list[str]:
+    size = int((room - 45) / _DIGIT_WIDTH)
+    return [text[k : k + size] for k in range(0, len(text), size)]
+
+
+def _digits(value: Value, room: float) -> list[str]:
+    mantissa, _, exponent = value.text.partition("e")
+    parts = _chunks(mantissa, room) + [rf"\times 10^{{{int(exponent or 0)}}}"] * bool(exponent)
+    return parts + [rf"\pm {value.error}"] * bool(value.error)
+
+
+def polynomial_terms(coefficients: Sequence[int], room: float) -> list[str]:
+    """The terms of a polynomial in x, given from its constant term up."""
+    terms = []
+    for k, c in reversed(list(enumerate(coefficients))):
+        if c:
+            *parts, last = _chunks(re.sub(r"^([-+])1$", r"\1", f"{c:+d}") if k else f"{c:+d}", room)
+            terms += [*parts, last + ("" if k == 0 else "x" if k == 1 else f"x^{{{k}}}")]
+    return [terms[0].removeprefix("+"), *terms[1:]]

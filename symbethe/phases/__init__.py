@@ -1,0 +1,1 @@
+"""As the parameters move: branches of solutions, transitions, sweeps and diagrams."""

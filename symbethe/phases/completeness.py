@@ -1,0 +1,234 @@
+"""Proofs that a list of transitions leaves none out.
+
+By theorem. A lattice that does not branch has a positive transfer matrix, and so no transition.
+For a ferromagnet of two-state spins with pair terms, the recursion is concave in positive fields
+(Griffiths, Hurst and Sherman) and grows with beta (Griffiths). With no field there is then one
+transition, and with fields of one sign there is none.
+
+By subdivision. Over an interval of beta, each box of cavity fields is shown to hold no solution,
+or only solutions of higher free energy than a known one, or a single solution that is simple and
+so analytic. If one is left, the interval has no transition. If two are left and their energies
+never meet, their free energies cross once at most.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from symbethe.algebra.surds import Exact
+from symbethe.model.automorphisms import unreached
+from symbethe.model.point import Point
+from symbethe.phases.transition import Transition
+from symbethe.states import subdivision
+from symbethe.states.landscape import Arrays, Floats, Indices, Landscape, axis_values, log_sum_exp
+from symbethe.states.phase import Phase
+from symbethe.states.precision import prove
+from symbethe.states.subdivision import OVERLAP, Boxes, Sums
+from symbethe.symbolic.system import System
+
+MAX_FIELDS = 2
+_MAX_WORK = 4e6  # boxes times terms
+
+
+def why_none(system: System) -> str | None:
+    """The reason, if a theorem says that there is no transition at all."""
+    if not system.graph.branches and not system.may_freeze:
+        return "this lattice does not branch, so it has no transition at any finite beta"
+    if _field_signs(system) in ({1}, {-1}):
+        return "a ferromagnet whose fields all favour one state has no transition at any beta"
+    return None
+
+
+def _field_signs(system: System) -> set[int] | None:
+    """The signs of the fields that are not 0, if this is an Ising ferromagnet in disguise."""
+    graph = system.graph
+    if graph.is_constrained or {len(s) for s in system.groups} != {2} or not system.monotone:
+        return None
+    fields: list[Exact] = [
+        (b - a).constant for a, b in map(graph.own_energies, range(len(graph.sites)))
+    ]
+    for kind in graph.kinds:
+        for sites, tensor, c in kind.terms:
+            for axis, k in enumerate(sites):
+                change = Fraction(
+                    2 * int(np.diff(tensor.array.astype(object), axis=axis).sum()),
+                    tensor.array.size,
+                )
+                fields[kind.sites[k]] += c.constant * change * kind.per_site[k]
+    orders = (1 if site.spins.moment[0] > site.spins.moment[1] else -1 for site in graph.sites)
+    rows = zip(fields, orders, system.bonds.signs, strict=True)
+    return {order * sign * (1 if field > 0 else -1) for field, order, sign in rows if field}
+
+
+def is_complete(system: System, found: Sequence[Transition], beta_max: Fraction) -> bool:
+    """Whether it is proven that there is no transition up to `beta_max` but those `found`."""
+    if _field_signs(system) == set():
+        return _is_connected(system) and (
+            len(found) == 1 or not found and _stays_hot(system, beta_max)
+        )
+    graph, base = system.graph, system.base
+    # That one Potts state stands out is proven for single bonds, by Dembo, Montanari, Sly and Sun.
+    lumped = system.merges_states and (len(graph.sites) > 2 or len(set(system.classes)) > 1)
+    if (
+        any(transition.order != "first" for transition in found)
+        or not 0 < len(base.fields) <= MAX_FIELDS
+        or not system.can_isolate
+        or not system.classes_suffice(Point(0))
+        or system.is_mirrored
+        or lumped
+    ):
+        return False
+    jumps = np.array([transition._approximate_beta for transition in found])
+    return _Subdivision(system).covers(float(beta_max), jumps)
+
+
+def _is_connected(system: System) -> bool:
+    """Whether every site feels every other, so that all order at once."""
+    graph = system.graph
+    links = [
+        {kind.sites[k] for k in sites}
+        for kind in graph.kinds
+        for sites, tensor, _ in kind.terms
+        if len(sites) == 2 and np.diff(np.diff(tensor.array.astype(object), axis=0), axis=1).any()
+    ]
+    return not unreached(range(len(graph.sites)), links)
+
+
+def _stays_hot(system: System, beta: Fraction) -> bool:
+    """Whether the paramagnet is a minimum at `beta`, and so, by Griffiths, at every smaller one."""
+    point, base = Point(beta), system.base
+    phase = Phase.near(system, base, [-0.7] * len(base), point)
+    return prove(system, point, 1, lambda: phase.enclose(point, 10).is_minimum)
+
+
+class _Subdivision:
+    """Boxes whose coordinates are the cavity fields and then beta."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._equations = system, (base := system.base)
+        self._arrays = arrays = Arrays.of(base)
+        self._free = [c for c, _ in base.fields]
+        gains = arrays.levels @ axis_values(base, [Point(0)])[0]
+        self._vectors = np.column_stack([arrays.vectors[arrays.rows][:, self._free], gains])
+        self._work = 0.0
+
+    def covers(self, beta_max: float, jumps: Floats) -> bool:
+        """Whether the equilibrium is analytic up to `beta_max`, but for one crossing at each jump."""
+        ends = np.linspace(0, beta_max * (1 + 1e-12), 65)
+        low, high = ends[:-1], ends[1:]
+        while len(low):
+            if self._work > _MAX_WORK or (high - low).min() < 1e-7 * beta_max:
+                return False
+            inside = (low[:, None] < jumps * (1 - 1e-12)) & (jumps * (1 + 1e-12) < high[:, None])
+            left = ~self._settles(low, high, inside.any(axis=1))
+            middle = (0.49 * low + 0.51 * high)[left]
+            low, high = np.concatenate([low[left], middle]), np.concatenate([middle, high[left]])
+        return True
+
+    def _settles(self, low: Floats, high: Floats, has_jump: subdivision.Flags) -> subdivision.Flags:
+        """Which intervals are proven."""
+        system, equations, arrays, n = self._system, self._equations, self._arrays, len(self._free)
+        betas, half = (low + high) / 2, (high - low) / 2 * (1 + 1e-9)
+        landscape = Landscape.at(system, equations, list(map(Point, betas)))
+        found = landscape.climb(*landscape.starts(1))
+        order = np.lexsort([found.value, found.owner])
+        best = np.zeros((len(betas), n))
+        best[found.owner[order]] = self._fields(found.logs[order])
+        sizes = subdivision.exponent_sizes(equations, list(map(Point, high)))
+        weights = np.broadcast_to(arrays.log_counts, (len(betas), len(arrays.rows)))
+        sums = Sums(
+            equations, self._vectors, weights, arrays.log_occupations[:, arrays.rows], sizes
+        )
+        start = Boxes.around(np.array([system.field_bound(Point(b)) for b in high]), n)
+        boxes = Boxes(
+            start.owner,
+            np.column_stack([start.centre, betas]),
+            np.column_stack([start.radius, half]),
+        )
+        floor = self._potential(np.column_stack([best, betas]), np.zeros((len(betas), n + 1)))
+        good, singles = np.ones(len(betas), bool), [boxes.take(slice(0))]
+        while len(boxes.owner) and self._work < 2 * _MAX_WORK:
+            self._work += len(boxes.owner) * len(self._vectors)
+            value, slope, excess, _ = self._potential(boxes.centre, boxes.radius)
+            slope[:, n] -= floor[1][boxes.owner, n]
+            ceiling = value + (np.abs(slope) * boxes.radius).sum(axis=1) + excess
+            size = sizes[boxes.owner] + (np.abs(boxes.centre) + boxes.radius) @ np.abs(
+                self._vectors
+            ).max(axis=0)
+            error = (
+                4
+                * arrays.densities.sum()
+                * subdivision.rounding_bound(equations, size)
+                * (1 + size)
+            )
+            beaten = ceiling + error < floor[0][boxes.owner]
+            empty, single, _ = subdivision.examine(sums, boxes)
+            singles.append(boxes.take(single & ~beaten))
+            boxes = boxes.take(~(empty | single | beaten))
+            good[boxes.owner[boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + 1e-4]] = (
+                False
+            )
+            boxes = boxes.take(good[boxes.owner])
+            boxes = boxes.halves(boxes.radius[:, :n].argmax(axis=1))
+        good[boxes.owner] = False
+        boxes = Boxes(*map(np.concatenate, zip(*singles, strict=True)))
+        return good & self._one_branch(landscape, boxes, has_jump)
+
+    def _one_branch(
+        self, landscape: Landscape, boxes: Boxes, has_jump: subdivision.Flags
+    ) -> subdivision.Flags:
+        """Where the `boxes` hold one solution; or at a jump, two whose energies stay apart."""
+        n = len(self._free)
+        logs = np.zeros((len(boxes.owner), len(self._equations)))
+        logs[:, self._free] = boxes.centre[:, :n]
+        found = landscape.newton(boxes.owner, landscape.normalize(logs))
+        flat = Boxes(boxes.owner, boxes.centre[:, :n], boxes.radius[:, :n])
+        found, good = subdivision.one_for_each_box(
+            found, self._fields(found.logs), flat, np.ones(len(has_jump), bool)
+        )
+        counts = np.bincount(found.owner, minlength=len(good))
+        _, slope, _, drift = self._potential(boxes.centre, OVERLAP * boxes.radius)
+        for k in np.flatnonzero(has_jump & (counts == 2)):
+            own: Indices = np.flatnonzero(boxes.owner == k)
+            inside = (
+                np.abs(self._fields(found.logs[found.owner == k])[:, None] - flat.centre[own])
+                < OVERLAP * flat.radius[own]
+            )
+            a, b = (own[row.argmax()] for row in inside.all(axis=2))
+            counts[k] -= abs(slope[a, n] - slope[b, n]) > 1.01 * (drift[a] + drift[b]) + 1e-9
+        return good & (counts == 1)
+
+    def _fields(self, logs: Floats) -> Floats:
+        return logs[:, self._free] - logs[:, [last for _, last in self._equations.fields]]
+
+    def _potential(self, centre: Floats, radius: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Phi and its gradient; and over the box, its excess over the tangent, and the change of -E.
+
+        The term of the cells is convex and bounded as in `subdivision`. That of the sites is
+        concave, and so below its tangent.
+        """
+        arrays, density = self._arrays, self._arrays.densities[0]
+        exponents = arrays.log_counts + centre @ self._vectors.T
+        value = log_sum_exp(exponents)
+        exponents -= value[:, None]
+        mean = np.exp(exponents) @ self._vectors
+        distance = np.abs(self._vectors - mean[:, None, :])
+        spread = np.einsum("btk,bk->bt", distance, radius)
+        excess = log_sum_exp(exponents + spread + np.log1p(-spread * np.exp(-spread)))
+        growth = np.exp(np.minimum(exponents + spread, 300)) - np.exp(exponents)
+        drift = density * (growth * distance[:, :, -1]).sum(axis=1)
+        value, slope = density * value, density * mean
+        logs = np.zeros((len(centre), len(self._equations)))
+        logs[:, self._free] = centre[:, :-1]
+        for row in {tuple(sorted(row)) for row in self._equations.ansatz if row}:
+            weight, total = (
+                arrays.site_weights[row[0]] / row.count(row[0]),
+                log_sum_exp(logs[:, row]),
+            )
+            value -= weight * total
+            for k, c in enumerate(self._free):
+                slope[:, k] -= weight * row.count(c) * np.exp(logs[:, c] - total) if c in row else 0
+        return value, slope, density * excess, drift

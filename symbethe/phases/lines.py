@@ -1,0 +1,101 @@
+"""Joining the points at which transitions cross a grid into lines."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from symbethe.model.automorphisms import orbit
+from symbethe.model.point import BETA, Point
+from symbethe.phases.crossings import Crossing
+
+
+class Grid(NamedTuple):
+    """The values, in rising order, of the parameter `axis` and of beta."""
+
+    axis: str
+    columns: Sequence[float]
+    betas: Sequence[float]
+
+    def index(self, point: Point) -> tuple[float, float]:  # type: ignore[override]
+        """The place of `point` in units of the grid's steps."""
+        return _fractional(self.columns, point[self.axis]), _fractional(self.betas, point.beta)
+
+    def rectangles(self, point: Point) -> list[tuple[int, int]]:
+        """Those that `point` lies in or on, each by its first corner."""
+        i, j = ({math.floor(x - 1e-7), math.floor(x + 1e-7)} for x in self.index(point))
+        return list(itertools.product(i, j))
+
+    def is_on_edge(self, point: Point) -> bool:
+        """Whether `point` lies on the outermost lines."""
+        pairs = zip(self.index(point), (self.columns, self.betas), strict=True)
+        return any(min(x, len(lines) - 1 - x) < 1e-7 for x, lines in pairs)
+
+
+def _fractional(lines: Sequence[float], value: float) -> float:
+    k = min(max(bisect.bisect(lines, value) - 1, 0), len(lines) - 2)
+    return k + (value - lines[k]) / (lines[k + 1] - lines[k])
+
+
+def chains(crossings: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
+    """The lines: crossings of one kind between the same phases, linked rectangle by rectangle."""
+    places = [grid.index(c.point) for c in crossings]
+    distinct = {
+        (c.kind, round(x, 6), round(y, 6)): k
+        for k, (c, (x, y)) in enumerate(zip(crossings, places, strict=True))
+    }
+    within = defaultdict(list)
+    for k in distinct.values():
+        for rectangle in grid.rectangles(crossings[k].point):
+            within[rectangle, crossings[k].kind, frozenset(crossings[k].phases)].append(k)
+
+    def remoteness(pair: tuple[int, int]) -> tuple[bool, float]:
+        """Two on one line of the grid are more likely the two sides of a narrow phase."""
+        a, b = (crossings[k] for k in pair)
+        aligned = a.axis == b.axis and a.point[a.across] == b.point[b.across]
+        return aligned, math.dist(*(places[k] for k in pair))
+
+    links: dict[int, list[int]] = {k: [] for k in sorted(distinct.values())}
+    pairs = {pair for alike in within.values() for pair in itertools.combinations(alike, 2)}
+    for a, b in sorted(pairs, key=remoteness):
+        if len(links[a]) < 2 > len(links[b]) and b not in orbit(a, links.__getitem__, 3):
+            links[a].append(b)
+            links[b].append(a)
+    found, seen = [], set()
+    for start in sorted(links, key=lambda k: len(links[k])):
+        chain = [] if start in seen else [start]
+        seen.add(start)
+        while chain and (onward := [k for k in links[chain[-1]] if k not in seen]):
+            chain.append(onward[0])
+            seen.add(onward[0])
+        if chain:
+            found.append([crossings[k] for k in chain + [start] * (len(links[start]) == 2)])
+    return found
+
+
+def clusters(ends: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
+    """The loose `ends` in groups that lie within a step or so of one another."""
+    places = [grid.index(end.point) for end in ends]
+
+    def near(k: int) -> list[int]:
+        return [
+            j
+            for j, p in enumerate(places)
+            if max(abs(p[0] - places[k][0]), abs(p[1] - places[k][1])) < 1.5
+        ]
+
+    groups = {frozenset(orbit(k, near)) for k in range(len(ends))}
+    return [[ends[k] for k in sorted(group)] for group in sorted(groups, key=min)]
+
+
+def steps(grid: Grid, point: Point) -> dict[str, float]:
+    """The larger of the steps of the grid next to `point`, along each axis."""
+    found = {}
+    for axis, x, lines in zip((grid.axis, BETA), grid.index(point), grid[1:], strict=True):
+        near = lines[max(int(x) - 1, 0) : int(x) + 3]
+        found[axis] = max(b - a for a, b in itertools.pairwise(near))
+    return found

@@ -1,0 +1,137 @@
+"""Solutions along a line in the parameters, and the limits on both sides of its transitions."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from symbethe import tasks
+from symbethe.errors import SolverError
+from symbethe.model.point import BETA, Point
+from symbethe.phases import scan
+from symbethe.phases.critical import SMALLEST_JUMP, hottest_beta
+from symbethe.phases.minima import Minima, Node
+from symbethe.reading.ranges import Line
+from symbethe.states import solve
+from symbethe.states.equilibrium import Choice
+from symbethe.states.precision import prove
+from symbethe.states.solution import Solution
+from symbethe.symbolic.family import Family
+from symbethe.symbolic.system import System
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+T = TypeVar("T")
+
+_CHUNK = 250
+_SCANNED = 60
+
+
+class Mark(NamedTuple):
+    """A transition `at` a value of the axis, with the solutions within a millionth of it."""
+
+    at: float
+    first_order: bool
+    below: Solution
+    above: Solution
+
+
+def equilibria(
+    family: Family,
+    line: Line,
+    digits: int,
+    executor: Executor | None,
+    progress: tasks.Progress | None,
+) -> list[Solution]:
+    """The equilibrium at each point."""
+    return _along(_equilibria, family, line, digits, executor, progress)
+
+
+def all_branches(
+    family: Family,
+    line: Line,
+    digits: int,
+    executor: Executor | None,
+    progress: tasks.Progress | None,
+) -> list[Sequence[Solution]]:
+    """Every solution at each point."""
+    return _along(_all_solutions, family, line, digits, executor, progress)
+
+
+def _equilibria(system: System, points: list[Point], digits: int) -> list[Solution]:
+    return solve.solve(system, points, digits, thorough=False)
+
+
+def _all_solutions(system: System, points: list[Point], digits: int) -> list[Sequence[Solution]]:
+    return [solve.solve_all(system, point, digits) for point in points]
+
+
+def _along(
+    function: Callable[[System, list[Point], int], list[T]],
+    family: Family,
+    line: Line,
+    digits: int,
+    executor: Executor | None,
+    progress: tasks.Progress | None,
+) -> list[T]:
+    """Run `function` on chunks that the floating-point search takes at once."""
+    runs, size = family.runs(line), max(1, min(_CHUNK, len(line.points) // 8))
+    for system, points in runs:
+        solve.check(system, points)
+    system, points = max(runs, key=lambda run: len(run[1]))
+    system.search_space(points[0])  # count once, here, and not again on every worker
+    chunks = [(s, run[k : k + size], digits) for s, run in runs for k in range(0, len(run), size)]
+    return [x for part in tasks.run("sweep", function, chunks, executor, progress) for x in part]
+
+
+def marks(family: Family, line: Line) -> list[Mark]:
+    """The transitions within the range of `line`, for a picture. They are not proven."""
+    system, points = family.across(line)
+    axis, points = line.axis, [p for p in points if p.beta is not None]
+    values = [float(p[axis]) for p in points]
+    if len(set(values)) < 2 or (axis != BETA and not points[0].beta):
+        return []
+    origin = Point(float(points[0].beta), {k: float(x) for k, x in points[0].parameters.items()})
+    low, high = min(values), max(values)
+    places = np.linspace(low, high, _SCANNED)
+    if axis == BETA:
+        high = (
+            max(high, float(solve.frozen_beta(system, Point(0, dict(points[0].exact)))))
+            if len(points) < len(line.points)
+            else high
+        )
+        places = np.geomspace(low or min(hottest_beta(system, origin), high / 100), high, _SCANNED)
+    grid = [origin.moved(axis, x) for x in places.tolist()]
+    equations = max((system.search_space(p) for p in (grid[0], grid[-1])), key=len)
+    minima = Minima(system, equations, SMALLEST_JUMP)
+    nodes = minima.grid(
+        grid, [[j for j in (k - 1, k + 1) if 0 <= j < len(grid)] for k in range(len(grid))], 2
+    )
+    spans = scan.narrow(
+        minima, [scan.Path(axis, (high - low) * (axis != BETA), list(filter(None, nodes)))]
+    )
+    found = []
+    for span, event in zip(spans, scan.classify(minima, spans), strict=True):
+        if isinstance(event, scan.Jump | scan.Onset) and not span.is_wide:
+            with contextlib.suppress(SolverError):
+                found.append(
+                    Mark(
+                        event.at, isinstance(event, scan.Jump), _limit(span.low), _limit(span.high)
+                    )
+                )
+    return found
+
+
+def _limit(node: Node) -> Solution:
+    point = Point(Fraction(node.point.beta), node.point.parameters)
+    exact = Point(point.beta, {k: Fraction(x) for k, x in point.parameters.items()})
+
+    def report() -> Solution:
+        return solve.report(Choice(node.phase.enclose(exact, 1e-2), True, False, []), 6)
+
+    return prove(node.phase.system, exact, 6, report)

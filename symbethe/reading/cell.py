@@ -1,0 +1,255 @@
+"""The cell: a few sites and the terms of their energy."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from symbethe.algebra.forms import natural
+from symbethe.errors import InputError, LimitError, quote
+from symbethe.model.automorphisms import unreached
+from symbethe.reading.numbers import integer, normalize_minus, rational
+
+if TYPE_CHECKING:
+    import networkx
+    import sympy
+
+MAX_SITES = 512
+MAX_TERMS = 20_000
+MAX_NAMES = 8
+
+_NAMED = re.compile(r"(?:([-+]?)|([^*]+)\*)\s*([A-Za-z][A-Za-z0-9_]{0,15})")
+_RESERVED = re.compile(r"beta|h_?[0-9]*|(?i:nan|inf|infinity|true|false|none)")
+
+
+class Term(NamedTuple):
+    """The energy ``-factor * name * prod(spins of sites)``; an empty `name` stands for 1."""
+
+    sites: tuple[int, ...]
+    factor: Fraction
+    name: str = ""
+
+
+def read_coupling(value: object) -> tuple[Fraction, str]:
+    """Read a number, a name such as ``"J2"``, or a multiple such as ``"-1/2*J2"``."""
+    if isinstance(value, str) or getattr(value, "is_Symbol", False):
+        match = _NAMED.fullmatch(normalize_minus(str(value).strip()))
+        if match:
+            sign, factor, name = match.groups()
+            if _RESERVED.fullmatch(name):
+                raise InputError(
+                    f"{name!r} cannot be a coupling; give a finite number or a name such as J1"
+                )
+            return rational(factor or f"{sign}1", "a coupling"), name
+        if not re.match(r"\s*[-+]?[0-9.,]", normalize_minus(str(value))):
+            raise InputError(
+                f"the coupling {quote(value)} is neither a number nor a name of up to 16 "
+                "ASCII letters, digits and underscores"
+            )
+    return rational(value, "a coupling"), ""
+
+
+class Cell:
+    """A cell with the energy ``E = -sum_A J_A prod_{i in A} s_i``.
+
+    With Potts spins a term is ``-J_A`` where all spins of ``A`` agree, and 0 elsewhere.
+
+    Parameters
+    ----------
+    terms
+        Pairs ``(sites, coupling)``. A coupling is a number, a name such as ``"J2"``, or a
+        multiple of a name such as ``"-2*J2"``. Terms on the same sites add up, and a site
+        repeated within a term is a power of its spin.
+    sites
+        The number of sites, or their labels in order. By default they are the labels that
+        `terms` uses: integers in rising order, other labels as they first appear.
+    name
+        What reports call the cell.
+
+    Examples
+    --------
+    >>> Cell([((0, 1), 1), ((1, 2), 1), ((0, 1, 2), "J3")]).energy()
+    -J3*s0*s1*s2 - s0*s1 - s1*s2
+    """
+
+    def __init__(
+        self,
+        terms: Iterable[tuple[Iterable[Hashable], object]],
+        *,
+        sites: int | Iterable[Hashable] | None = None,
+        name: str = "cell",
+    ) -> None:
+        try:
+            given = [(tuple(group), coupling) for group, coupling in terms]
+        except (TypeError, ValueError) as error:
+            raise InputError("terms must be pairs (sites, coupling), as in ((0, 1), 1)") from error
+        if len(given) > MAX_TERMS:
+            raise LimitError(f"the cell has {len(given)} terms, past the limit of {MAX_TERMS}")
+        self._name = name
+        self._labels = _order_labels(sites, [label for group, _ in given for label in group])
+        index = {label: i for i, label in enumerate(self._labels)}
+        unknown = [label for group, _ in given for label in group if label not in index]
+        if unknown:
+            raise InputError(
+                f"site {quote(unknown[0])} is not one of the cell's {len(index)} sites"
+            )
+        self._terms = add_terms(
+            Term(tuple(sorted(index[label] for label in group)), *read_coupling(coupling))
+            for group, coupling in given
+        )
+        if len(self.couplings) > MAX_NAMES:
+            raise LimitError(f"the cell is past the limit of {MAX_NAMES} named couplings")
+        stray = unreached(range(len(index)), (term.sites for term in self._terms))
+        if stray:
+            raise InputError(
+                f"the cell is disconnected: no term leads from site {quote(self._labels[0])} "
+                f"to site {quote(self._labels[stray[0]])}"
+            )
+
+    @classmethod
+    def from_edges(cls, edges: Iterable[Sequence[Any]], *, name: str = "cell") -> Cell:
+        """Build a cell from bonds ``(i, j)`` of coupling 1, or ``(i, j, coupling)``."""
+        return cls(_bonds(edges), name=name)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: networkx.Graph[Any], *, weight: str = "weight", name: str = "cell"
+    ) -> Cell:
+        """Build a cell from a graph, with the edge attribute `weight` (1 if absent) as coupling."""
+        if not hasattr(graph, "edges"):
+            raise InputError(f"expected a networkx graph, not {quote(graph)}")
+        bonds = _bonds(graph.edges(data=weight, default=1))
+        return cls(bonds, sites=_order_labels(None, list(graph)), name=name)
+
+    @classmethod
+    def from_energy(
+        cls, energy: sympy.Expr, spins: Sequence[sympy.Symbol] | None = None, *, name: str = "cell"
+    ) -> Cell:
+        """Build a cell from its energy, a sympy polynomial in its spins.
+
+        `spins` defaults to the symbols named ``s0``, ``s1``, ... (or ``s_0``, ...), and to all
+        symbols if none is so named. The other symbols become named couplings.
+
+        >>> from sympy import symbols
+        >>> s0, s1, s2, J = symbols("s0:3 J")
+        >>> Cell.from_energy(-s0 * s1 - J * s1 * s2).couplings
+        ('J',)
+        """
+        import sympy
+
+        if not isinstance(energy, sympy.Expr):
+            raise InputError(f"the energy must be a sympy expression, not {quote(energy)}")
+        if spins is None:
+            symbols = sorted(energy.free_symbols, key=lambda s: natural(str(s)))
+            spins = [s for s in symbols if re.fullmatch(r"s_?[0-9]+", str(s))] or symbols
+        if not spins or not energy.is_polynomial(*spins):
+            raise InputError("the energy must be a polynomial in at least one spin")
+        exact = energy.xreplace(
+            {x: sympy.Rational(rational(x, "a coupling")) for x in energy.atoms(sympy.Float)}
+        )
+        terms = []
+        for powers, coefficient in sympy.Poly(-exact, *spins).terms():
+            sites = [str(s) for s, power in zip(spins, powers, strict=True) for _ in range(power)]
+            for symbol, factor in coefficient.as_coefficients_dict().items():
+                if symbol != 1 and not symbol.is_Symbol:
+                    raise InputError(
+                        f"the coupling {quote(symbol)} is neither a rational number nor a symbol"
+                    )
+                terms.append((sites, factor if symbol == 1 else f"{factor}*{symbol}"))
+        return cls(terms, sites=map(str, spins), name=name)
+
+    @property
+    def name(self) -> str:
+        """What reports call the cell."""
+        return self._name
+
+    @property
+    def sites(self) -> int:
+        """The number of sites."""
+        return len(self._labels)
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        """The labels that the sites 0, 1, ... were given under."""
+        return self._labels
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of the energy, as named tuples ``(sites, factor, name)``."""
+        return self._terms
+
+    @property
+    def couplings(self) -> tuple[str, ...]:
+        """The names of the couplings that have no value."""
+        return coupling_names(self._terms)
+
+    def energy(self) -> sympy.Expr:
+        """The energy as a sympy expression in the symbols ``s0``, ``s1``, ..."""
+        import sympy
+
+        spins = sympy.symbols(f"s0:{self.sites}")
+        return -sympy.Add(
+            *(
+                math.prod((spins[i] for i in sites), start=sympy.Rational(factor))
+                * (sympy.Symbol(name) if name else 1)
+                for sites, factor, name in self._terms
+            )
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cell) and (self.sites, self.terms) == (other.sites, other.terms)
+
+    def __hash__(self) -> int:
+        return hash((self.sites, self.terms))
+
+    def __repr__(self) -> str:
+        return f"<Cell {self.name}: {self.sites} sites, {len(self.terms)} terms>"
+
+
+def coupling_names(terms: Iterable[Term]) -> tuple[str, ...]:
+    """The names in `terms`, in natural order: J2 comes before J10."""
+    return tuple(sorted({term.name for term in terms} - {""}, key=natural))
+
+
+def add_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Add like terms, drop those that vanish, and sort."""
+    total: dict[tuple[tuple[int, ...], str], Fraction] = {}
+    for sites, factor, name in terms:
+        total[sites, name] = total.get((sites, name), 0) + factor
+    return tuple(Term(s, factor, name) for (s, name), factor in sorted(total.items()) if factor)
+
+
+def _order_labels(
+    sites: int | Iterable[Hashable] | None, used: list[Hashable]
+) -> tuple[Hashable, ...]:
+    labels: list[Any]
+    if sites is None:
+        labels = list(dict.fromkeys(used))
+        if all(isinstance(label, numbers.Integral) for label in labels):
+            labels.sort()
+    elif isinstance(sites, Iterable):
+        labels = list(sites)
+        if len(set(labels)) < len(labels):
+            raise InputError("two sites have the same label")
+    else:
+        labels = list(range(integer(sites, "the number of sites", 1, MAX_SITES)))
+    integer(len(labels), "the number of sites", 1, MAX_SITES)
+    return tuple(labels)
+
+
+def _bonds(edges: Iterable[Sequence[Any]]) -> list[tuple[tuple[Any, Any], object]]:
+    bonds: dict[frozenset[Any], tuple[tuple[Any, Any], object]] = {}
+    for edge in edges:
+        if not isinstance(edge, Sequence) or len(edge) not in (2, 3):
+            raise InputError(f"an edge is (i, j) or (i, j, coupling), not {quote(edge)}")
+        i, j, coupling = (*edge, 1)[:3]
+        if i == j:
+            raise InputError(f"the edge {quote(edge)} is a self-loop")
+        if frozenset((i, j)) in bonds:
+            raise InputError(f"the bond {quote((i, j))} is given twice")
+        bonds[frozenset((i, j))] = (i, j), coupling
+    return list(bonds.values())

@@ -1,0 +1,220 @@
+"""A model as users write it down: sites with their states, and cells with their energies."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from symbethe.algebra.forms import Form, natural
+from symbethe.errors import InputError, quote
+from symbethe.model.graph import CellKind, FactorGraph, Observable, Site
+from symbethe.model.spins import Spins
+from symbethe.reading import energies
+from symbethe.reading.cell import MAX_SITES
+from symbethe.reading.numbers import integer
+from symbethe.reading.spins import read_spins
+from symbethe.reading.syntax import parse
+
+MAX_CELLS_PER_SITE = 1000
+MAX_KINDS = 64
+
+
+class Model:
+    """Sites with any finite states, joined by cells with any energy: a model file in Python.
+
+    Expressions are strings or sympy expressions. They are parsed, and never run.
+
+    Parameters
+    ----------
+    sites
+        Mappings with the ``names`` of some sites, their ``values`` (a named type, a list of
+        numbers or a list of lists), and optionally the ``energy`` of each, in ``s``.
+    cells
+        Mappings with an ``energy`` in the names of sites, and optionally a condition to
+        ``forbid``, and ``per_site``: how many such cells meet at each site, 2 by default.
+    parameters
+        Default values, which the `values` of a `Lattice` override.
+    observables
+        Named expressions, in ``s`` or in the sites of one cell, whose means solutions report.
+    name
+        What reports call the model.
+
+    Examples
+    --------
+    >>> Model(
+    ...     sites=[{"names": ["a", "b"], "values": [0, 1], "energy": "-mu*s"}],
+    ...     cells=[{"forbid": "a*b == 1", "per_site": 3}],
+    ...     parameters={"mu": 1},
+    ... )
+    <Model model: 2 sites, 1 kind(s) of cell>
+    """
+
+    def __init__(
+        self,
+        sites: Sequence[Mapping[str, Any]],
+        cells: Sequence[Mapping[str, Any]],
+        *,
+        parameters: Mapping[Any, object] | None = None,
+        observables: Mapping[Any, object] | None = None,
+        name: str = "model",
+    ) -> None:
+        self.name = name
+        spins: dict[str, Spins] = {}
+        own = []
+        for k, table in enumerate(_tables(sites, "sites", MAX_SITES), 1):
+            with _within(f"[[sites]] number {k}"):
+                own.append((_read_sites(table, spins), table.get("energy", 0)))
+        integer(len(spins), "the number of sites", 1, MAX_SITES)
+        listed = tuple(Site(label, states, states) for label, states in spins.items())
+        parts = []
+        for k, (names, energy) in enumerate(own, 1):
+            with _within(f"[[sites]] number {k}"):
+                parts += site_function(energy, listed, "the energy", names).of_sites
+        kinds = []
+        for k, table in enumerate(_tables(cells, "cells", MAX_KINDS), 1):
+            with _within(f"[[cells]] number {k}"):
+                kinds.append(_read_cell(table, spins))
+        for i in sorted(set(range(len(spins))) - {i for kind in kinds for i in kind.sites}):
+            raise InputError(f"the model is disconnected: site {listed[i].name} is in no cell")
+        self._graph = FactorGraph(listed, tuple(kinds), Observable(tuple(parts)))
+        self._energies = [str(table.get("energy", 0)) for table in cells]
+        self._observables = dict(_mapping(observables, "observables"))
+        names = set(self._graph.parameters)
+        for label, expression in self._observables.items():
+            names |= observable(label, expression, self._graph).names
+        self._values = read_values(_mapping(parameters, "parameters"), names, "parameter")
+
+    def __repr__(self) -> str:
+        sites, kinds = len(self._graph.sites), len(self._graph.kinds)
+        return f"<Model {self.name}: {sites} sites, {kinds} kind(s) of cell>"
+
+
+def read_values(given: Mapping[Any, object], names: set[str], what: str) -> dict[str, Form]:
+    """The numbers that are `given` to some of the `names`."""
+    values = {}
+    for key, value in given.items():
+        if str(key) not in names:
+            known = ", ".join(sorted(names, key=natural))
+            raise InputError(
+                f"the model has no {what} named {quote(str(key))}; "
+                + (f"its names are {known}" if known else "it has no names")
+            )
+        values[str(key)] = energies.value(value, f"the {what} {key}")
+        if values[str(key)].names:
+            raise InputError(f"the {what} {key} must be a finite number, not {quote(value)}")
+    return values
+
+
+def site_function(
+    expression: object, sites: Sequence[Site], what: str, only: Sequence[str] | None = None
+) -> Observable:
+    """An expression in ``s``, summed over the `sites`, or over those that are named in `only`."""
+    chosen = [site for site in sites if only is None or site.name in only]
+    for name in set(parse(expression, what).names) & {site.name for site in sites} - {"s"}:
+        raise InputError(f"{what} {quote(expression)} names the site {name}; write it in s")
+    parts = []
+    for spins in dict.fromkeys(site.spins for site in chosen):
+        names = {site.name for site in chosen if site.spins is spins}
+        for _, tensor, coefficient in energies.energy(expression, {"s": spins}, what):
+            row = tuple(energies.per_state(tensor, len(spins)))
+            parts.append((coefficient, tuple(row * (site.name in names) for site in sites)))
+    return Observable(tuple(parts))
+
+
+def observable(name: object, expression: object, graph: FactorGraph) -> Observable:
+    """The mean of an expression over the sites, if it is in ``s``, or in the cell that it names."""
+    what = f"the observable {energies.check_name(name, 'an observable', reserved=False)}"
+    index = {site.name: i for i, site in enumerate(graph.sites)}
+    names = parse(expression, what).names
+    used = {index[x] for x in names if x in index}
+    if not used or "s" in set(names) - index.keys():
+        parts = site_function(expression, graph.sites, what).of_sites
+        return Observable(tuple((c, graph.per_site(f)) for c, f in parts))
+    for a, kind in enumerate(graph.kinds):
+        if used <= set(kind.sites):
+            spins = {graph.sites[i].name: graph.sites[i].spins for i in kind.sites}
+            return Observable((), ((a, energies.energy(expression, spins, what)),))
+    raise InputError(f"{what} {quote(expression)} names sites that no one cell holds")
+
+
+def read_counts(given: object, names: Sequence[str]) -> tuple[int, ...]:
+    """The number of cells at each site: one number, ``"Q1,Q2,..."``, a sequence or a mapping."""
+    counts: list[Any]
+    if isinstance(given, Mapping):
+        if (wrong := set(map(str, given)) ^ set(names)) and (name := min(wrong)):
+            cause = "leaves out" if name in names else "has"
+            raise InputError(f"per_site {cause} {quote(name)}; the cell has {', '.join(names)}")
+        counts = [{str(k): v for k, v in given.items()}[name] for name in names]
+    elif isinstance(given, str):
+        counts = given.split(",")
+    else:
+        counts = list(given) if getattr(given, "ndim", hasattr(given, "__len__")) else [given]  # type: ignore[call-overload]
+    if len(counts) not in (1, len(names)):
+        raise InputError(
+            f"the cells per site need one number, or one for each of {len(names)} sites, "
+            f"not {len(counts)}"
+        )
+    numbers = (integer(q, "the number of cells per site", 1, MAX_CELLS_PER_SITE) for q in counts)
+    return tuple(numbers) * (len(names) // len(counts))
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _mapping(given: object, what: str) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"the {what} must be a table of names, not {quote(given)}")
+    return given or {}
+
+
+def _tables(given: object, what: str, most: int) -> Sequence[Mapping[str, Any]]:
+    if not isinstance(given, list | tuple) or not all(isinstance(x, Mapping) for x in given):
+        raise InputError(f"the {what} must be a list of tables, each begun with [[{what}]]")
+    integer(len(given), f"the number of [[{what}]]", 1, most)
+    return given
+
+
+def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {quote(key)}; use {', '.join(known)}")
+
+
+def _read_sites(table: Mapping[str, Any], spins: dict[str, Spins]) -> list[str]:
+    _check_keys(table, ("names", "values", "energy"))
+    given = table.get("names")
+    if not isinstance(given, list | tuple) or not given or "values" not in table:
+        raise InputError('sites need names and values, as in names = ["a", "b"], values = "ising"')
+    states = read_spins(table["values"])
+    names = [str(x) if hasattr(x, "free_symbols") else x for x in given]
+    for name in names:
+        energies.check_name(name, "a site", reserved=False)
+        if name in spins or name in ("pi", "and", "or", "not"):
+            raise InputError(f"the name {quote(name)} is taken")
+        spins[name] = states
+    return names
+
+
+def _read_cell(table: Mapping[str, Any], spins: Mapping[str, Spins]) -> CellKind:
+    _check_keys(table, ("energy", "forbid", "per_site"))
+    forbid, per_site = table.get("forbid", []), table.get("per_site", 2)
+    conditions = list(forbid) if isinstance(forbid, list | tuple) else [forbid]
+    trees = [parse(x, "the condition") for x in conditions]
+    named = {
+        x for tree in (parse(table.get("energy", 0), "the energy"), *trees) for x in tree.names
+    }
+    own = {name: states for name, states in spins.items() if name in named}
+    if not own:
+        raise InputError("the cell names no site in its energy or in forbid")
+    return CellKind(
+        tuple(i for i, name in enumerate(spins) if name in own),
+        read_counts(per_site, list(own)),
+        energies.energy(table.get("energy", 0), own, "the energy"),
+        tuple(c for x in conditions for c in energies.condition(x, own, "the condition")),
+    )

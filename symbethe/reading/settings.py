@@ -1,0 +1,252 @@
+"""From a cell or a model, and the options of a lattice, to the factor graph that is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from symbethe.algebra import reals
+from symbethe.algebra.forms import Form
+from symbethe.algebra.laurent import signed_sum, text_term
+from symbethe.algebra.rationals import spell
+from symbethe.errors import InputError, LimitError, quote
+from symbethe.model.graph import (
+    COUPLING,
+    CRYSTAL_FIELD,
+    FIELD,
+    CellKind,
+    FactorGraph,
+    Observable,
+    Site,
+)
+from symbethe.model.terms import Term, add_terms
+from symbethe.reading import energies
+from symbethe.reading.cell import MAX_NAMES, Cell
+from symbethe.reading.model import Model, observable, read_counts, read_values, site_function
+from symbethe.reading.spins import read_spins
+from symbethe.reading.syntax import parse
+
+MAX_COUPLING = 10**50
+
+BUILT_IN = {"coupling": COUPLING, "field": FIELD, "crystal_field": CRYSTAL_FIELD}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Lattice`, as they were given."""
+
+    cell: Cell | Model
+    cells_per_site: Any = None
+    spins: Any = None
+    coupling: object = 1
+    field: object = 0
+    crystal_field: object = 0
+    values: Mapping[Any, object] | None = None
+    sublattices: Sequence[Hashable] | None = None
+    bond_energy: object = None
+    site_energy: object = None
+    forbid: object = None
+    observe: Mapping[Any, object] | None = None
+
+    @cached_property
+    def symbolic(self) -> FactorGraph:
+        """The model in which every parameter is still a name."""
+        graph = (
+            self._of_model(self.cell) if isinstance(self.cell, Model) else self._of_cell(self.cell)
+        )
+        if self.sublattices is not None and len(self.sublattices) != len(graph.sites):
+            raise InputError(f"the sublattices need one label for each of {len(graph.sites)} sites")
+        own = [(Form.of(FIELD) * -1, tuple(site.spins.zeeman for site in graph.sites))]
+        if any(any(site.spins.square) for site in graph.sites):
+            own.append((Form.of(CRYSTAL_FIELD), tuple(site.spins.square for site in graph.sites)))
+        own += graph.site_energy.of_sites
+        if self.site_energy is not None:
+            own += site_function(self.site_energy, graph.sites, "the site energy").of_sites
+        cells = Observable((), tuple((0, kind.terms) for kind in graph.kinds))
+        scaled = cells.map(lambda c: c * Form.of(COUPLING)).of_cells
+        given = {**getattr(self.cell, "_observables", {}), **(self.observe or {})}
+        return replace(
+            graph,
+            kinds=tuple(k._replace(terms=t) for k, (_, t) in zip(graph.kinds, scaled, strict=True)),
+            site_energy=Observable(tuple(own)),
+            observables={str(k): self._observable(str(k), x, graph) for k, x in given.items()},
+            external_field=Form.of(FIELD),
+        )
+
+    def _of_model(self, model: Model) -> FactorGraph:
+        for option in ("spins", "bond_energy", "forbid"):
+            if getattr(self, option) is not None:
+                raise InputError(
+                    f"a model says for itself what --{option.replace('_', '-')} would; leave it out"
+                )
+        graph = model._graph
+        if self.cells_per_site is None:
+            return graph
+        if len(graph.kinds) > 1:
+            raise InputError("a model with several kinds of cell gives per_site for each of them")
+        counts = read_counts(self.cells_per_site, [site.name for site in graph.sites])
+        return replace(graph, kinds=(graph.kinds[0]._replace(per_site=counts),))
+
+    def _of_cell(self, cell: Cell) -> FactorGraph:
+        spins = read_spins("ising" if self.spins is None else self.spins)
+        names, pair = [f"site {i}" for i in range(cell.sites)], {"a": spins, "b": spins}
+        typed = self.bond_energy is not None
+        bond = energies.energy(self.bond_energy, pair, "the bond energy") if typed else ()
+        terms: list[Term] = []
+        for sites, factor, name in cell.terms:
+            coupling = Form((((name,) if name else (), factor),))
+            if typed and len(sites) == len(set(sites)) == 2:
+                terms += [
+                    _placed(t, sites)._replace(coefficient=t.coefficient * coupling) for t in bond
+                ]
+            else:
+                terms += spins.coupled(sites, coupling)
+        rules = (
+            [] if self.forbid is None else energies.condition(self.forbid, pair, "the condition")
+        )
+        bonds = self._bonds(cell, required=typed or self.forbid is not None)
+        counts = 2 if self.cells_per_site is None else self.cells_per_site
+        kind = CellKind(
+            tuple(range(cell.sites)),
+            read_counts(counts, list(map(str, cell.labels))),
+            add_terms(terms),
+            tuple(dict.fromkeys(_placed(rule, sites) for sites in bonds for rule in rules)),
+        )
+        powers = any(1 < len(set(term.sites)) < len(term.sites) for term in cell.terms)
+        listed = tuple(Site(name, spins, spins) for name in names)
+        return FactorGraph(listed, (kind,), Observable(), staggers=not powers)
+
+    @staticmethod
+    def _bonds(cell: Cell, required: bool) -> list[tuple[int, ...]]:
+        bonds = sorted({scope for t in cell.terms if len(scope := tuple(sorted({*t.sites}))) == 2})
+        if required and not bonds:
+            raise InputError("the cell has no bond, that is, no term of two sites, for a and b")
+        return bonds
+
+    def _observable(self, name: str, expression: object, graph: FactorGraph) -> Observable:
+        what = f"the observable {energies.check_name(name, 'an observable', reserved=False)}"
+        used = set(parse(expression, what).names)
+        if isinstance(self.cell, Model) or not used & {"a", "b"}:
+            return observable(name, expression, graph)
+        if "s" in used:
+            raise InputError(f"{what} must be in s, for sites, or in a and b, for bonds; not both")
+        spins, bonds = graph.sites[0].spins, self._bonds(self.cell, required=True)
+        terms = energies.energy(expression, {"a": spins, "b": spins}, what)
+        total = Observable((), ((0, tuple(_placed(t, sites) for sites in bonds for t in terms)),))
+        return total.map(lambda c: c * Fraction(1, len(bonds)))
+
+    @cached_property
+    def built_in(self) -> dict[str, Form]:
+        """The coupling, the field and the crystal field: numbers, or in terms of names."""
+        return {
+            name: energies.value(getattr(self, key), f"the {key.replace('_', ' ')}")
+            for key, name in BUILT_IN.items()
+        }
+
+    @cached_property
+    def names(self) -> set[str]:
+        """The parameters that the user has named."""
+        found = set(self.symbolic.parameters).union(
+            *(x.names for x in (*self.built_in.values(), *self.symbolic.observables.values()))
+        )
+        if len(found - set(BUILT_IN.values())) > 2 * MAX_NAMES:
+            raise LimitError(f"the model is past the limit of {2 * MAX_NAMES} parameters")
+        return found - set(BUILT_IN.values())
+
+    @cached_property
+    def numbers(self) -> dict[str, Form]:
+        """The values of those of the `names` that have one."""
+        given = read_values(self.values or {}, self.names, "coupling")
+        return {**getattr(self.cell, "_values", {}), **given}
+
+    def resolve(self, parameter: str, own: bool) -> str:
+        """The name within the model of one of the user's `own` parameters, or of a built-in one."""
+        if own:
+            read_values({parameter: 0}, self.names, "coupling")
+        elif parameter == "crystal_field" and CRYSTAL_FIELD not in self.symbolic.parameters:
+            raise InputError("Potts spins have no crystal field; vary the field or a coupling")
+        return parameter if own else BUILT_IN[parameter]
+
+    def graph(self, changes: Mapping[str, Form] | None = None) -> FactorGraph:
+        """The model with its values, of which `changes` override some; a name may stay free."""
+        changes = changes or {}
+        if self.built_in[CRYSTAL_FIELD] and CRYSTAL_FIELD not in self.symbolic.parameters:
+            raise InputError("Potts spins have no crystal field; leave it out")
+        graph = self.symbolic.substitute({k: changes.get(k, v) for k, v in self.built_in.items()})
+        if numbers := self.numbers | {k: v for k, v in changes.items() if k in self.names}:
+            graph = graph.substitute(numbers)
+        for coefficient in {term.coefficient for kind in graph.kinds for term in kind.terms}:
+            if any(
+                not 1 <= abs(c) * MAX_COUPLING * 2**20 <= MAX_COUPLING**2 * 2**20
+                for _, c in coefficient.terms
+            ):
+                raise LimitError(
+                    f"the size of a coupling is past the limits of 1e-50 and {MAX_COUPLING:.0e}"
+                )
+        return graph
+
+    def cell_energies(self) -> list[str]:
+        """The energy of each kind of cell, as it would be typed."""
+        if isinstance(self.cell, Model):
+            energies = self.cell._energies
+        else:
+            potts, terms = self.symbolic.sites[0].spins.by_agreement, []
+            for sites, factor, name in self.cell.terms:
+                spins = [f"s{i}" for i in sites]
+                product = f"delta({', '.join(spins)})" if potts else "*".join(spins)
+                if self.bond_energy is not None and len(sites) == len(set(sites)) == 2:
+                    product, factor = f"e({', '.join(spins)})", -factor
+                terms.append(text_term(-factor, "*".join(filter(None, (name, product)))))
+            energies = [signed_sum(terms)]
+        if self.built_in[COUPLING] != Form.of(1):
+            energies = [f"({spell_form(self.built_in[COUPLING])})*({x})" for x in energies]
+        return [
+            x + f", e(a, b) = {self.bond_energy}" * (self.bond_energy is not None) for x in energies
+        ]
+
+    def title(self, without: Sequence[str] = ()) -> str:
+        """One line that says which lattice this is, but for some parameters."""
+        graph, shown = self.symbolic, [self.cell.name]
+        if isinstance(self.cell, Cell):
+            counts = graph.kinds[0].per_site
+            listed = ",".join(map(str, counts if len(set(counts)) > 1 else counts[:1]))
+            shown += [f"q = {listed}", graph.sites[0].spins.name]
+        for key in ("bond_energy", "site_energy", "forbid"):
+            if getattr(self, key) is not None:
+                shown.append(f"{key.replace('_', ' ')} {getattr(self, key)}")
+        for key, name in BUILT_IN.items():
+            if name not in without and self.built_in[name] != Form.of(int(name == COUPLING)):
+                shown.append(f"{key} {spell_form(self.built_in[name])}")
+        shown += [f"{k} {spell_form(v)}" for k, v in self.numbers.items() if k not in without]
+        return ", ".join(shown)
+
+
+def as_cell(cell: Any) -> Cell | Model:
+    """A cell or a model, given as one, as a networkx graph or as a sympy energy."""
+    if isinstance(cell, Cell | Model):
+        return cell
+    if hasattr(cell, "edges"):
+        return Cell.from_networkx(cell)
+    if hasattr(cell, "free_symbols"):
+        return Cell.from_energy(cell)
+    raise InputError(
+        f"expected a Cell, a Model, a networkx graph or a sympy energy, not {quote(cell)}; "
+        "see symbethe.cells and Lattice.parse"
+    )
+
+
+def spell_form(form: Form) -> str:
+    """A polynomial in parameters as it would be typed."""
+    parts = []
+    for names, c in form.terms:
+        number = spell(c) if isinstance(c, Fraction) else reals.text(c, bool(names))
+        parts.append("*".join(names) if names and c == 1 else "*".join([number, *names]))
+    return " + ".join(parts).replace("+ -", "- ").replace("-1*", "-") or "0"
+
+
+def _placed(part: Any, bond: Sequence[int]) -> Any:
+    """A term or a constraint in a and b, on the two sites of `bond`."""
+    return part._replace(sites=tuple(bond[i] for i in part.sites))

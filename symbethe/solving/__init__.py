@@ -1,1 +1,0 @@
-"""Equations, fixed points, thermodynamics, transitions and finite trees."""

@@ -1,0 +1,1 @@
+"""One point of the parameters: fixed points, stability, thermodynamics and ground states."""

@@ -1,0 +1,294 @@
+"""The cavity equations in ball arithmetic, at one point of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from flint import arb, arb_mat, arb_poly, ctx, fmpq_mat, fmpz_mat
+
+from symbethe.algebra.forms import Form
+from symbethe.algebra.linalg import column, dot
+from symbethe.algebra.rationals import to_fmpq
+from symbethe.algebra.reals import ball
+from symbethe.algebra.refine import refine, to_mpf
+from symbethe.model.point import BETA, Point
+from symbethe.symbolic.equations import CavityEquations, Sparse, dense
+from symbethe.symbolic.landau import Linear
+from symbethe.symbolic.tallies import Resolved, Tally
+
+
+class Constants(NamedTuple):
+    """The matrices of some `CavityEquations` as balls, and the densities of their blocks."""
+
+    mean: arb_mat
+    cavity: arb_mat
+    marginal: arb_mat
+    moments: arb_mat
+    densities: list[arb]
+
+    @classmethod
+    def of(cls, equations: CavityEquations) -> Constants:
+        """The constants at the working precision."""
+
+        def convert(matrix: Sparse) -> arb_mat:
+            return arb_mat(fmpq_mat([list(map(to_fmpq, row)) for row in dense(matrix)]))
+
+        def make() -> Constants:
+            return cls(
+                convert(equations.mean_matrix),
+                convert(equations.cavity_matrix),
+                convert(equations.marginal_matrix),
+                equations.remember(
+                    "moments", lambda: arb_mat(fmpz_mat(equations.moment_array.tolist()))
+                ),
+                [ball(block.density) for block in equations.blocks],
+            )
+
+        return equations.remember(("constants", ctx.prec), make)
+
+
+class Ensemble:
+    """The weights of the entries of `equations` at `point`, at the working precision."""
+
+    def __init__(self, equations: CavityEquations, point: Point) -> None:
+        self.equations, self.point = equations, point
+        self.beta, self.constants = ball(point.beta), Constants.of(equations)
+
+    def number(self, form: Form) -> arb:
+        """The value of `form` here."""
+        return arb(form.evaluate(self.point.parameters, ball))
+
+    @cached_property
+    def _gains(self) -> list[arb]:
+        """Minus the energy of each level."""
+
+        def evaluate() -> list[arb]:
+            steps = [self.number(axis.form) for axis in self.equations.axes]
+            return [dot(steps, level) for level in self.equations.levels]
+
+        if self.point.parameters:
+            return evaluate()
+        return self.equations.remember(("gains", ctx.prec), evaluate)
+
+    @cached_property
+    def _factors(self) -> list[arb]:
+        return [(self.beta * gain).exp() for gain in self._gains]
+
+    def _collect(self, factors: Sequence[arb]) -> list[arb]:
+        """For each occupation, the sum of `factors` over the levels of its states."""
+        sums = [arb(0)] * len(self.equations.occupations)
+        for t, k, count in self.equations.entries:
+            sums[t] += factors[k] * count
+        return sums
+
+    @cached_property
+    def coefficients(self) -> list[arb]:
+        """For each occupation, the sum of the Boltzmann weights of its states."""
+        return self._collect(self._factors)
+
+    @cached_property
+    def gain_coefficients(self) -> tuple[list[arb], list[arb]]:
+        """As `coefficients`, with each state's weight times -E, and times E^2."""
+        once = _products(self._factors, self._gains)
+        return self._collect(once), self._collect(_products(once, self._gains))
+
+    def derivative(self, axis: str) -> list[arb]:
+        """The derivative of the `coefficients` by beta or by a parameter."""
+        if axis == BETA:
+            return self.gain_coefficients[0]
+        steps = [self.beta * self.number(x.form.derivative(axis)) for x in self.equations.axes]
+        return self._collect(
+            _products(self._factors, [dot(steps, k) for k in self.equations.levels])
+        )
+
+    def tallied(self, tally: Tally) -> list[arb]:
+        """As `coefficients`, with each state's weight times the quantity of `tally`."""
+        sums = [arb(0)] * len(self.equations.occupations)
+        for form, numbers in tally:
+            value = self.number(form)
+            for (t, k, _), n in zip(self.equations.entries, numbers, strict=True):
+                if n:
+                    sums[t] += self._factors[k] * value * n
+        return sums
+
+    def cavity_logs(self, logs: Sequence[arb]) -> list[arb]:
+        """``y = A x``."""
+        return list((self.constants.cavity * column(logs)).entries())
+
+    def residual(self, logs: list[arb]) -> tuple[list[arb], arb_mat]:
+        """``B x - ln(<N> / size)`` and its Jacobian."""
+        moments, constants = Moments(self, self.cavity_logs(logs)), self.constants
+        own = (constants.marginal * column(logs)).entries()
+        rows = zip(own, moments.means, self.equations.sizes, strict=True)
+        values = [x - (mean / size).log() for x, mean, size in rows]
+        return values, constants.marginal - moments.log_response * constants.cavity
+
+    def _sides(self) -> list[list[arb]]:
+        """For two orbits: ``<N_c> / size_c`` as polynomials in ``exp(y_0 - y_1)``."""
+        equations = self.equations
+        sides = [[arb(0)] * (sum(equations.occupations[0]) + 1) for _ in range(2)]
+        for occupation, c in zip(equations.occupations, self.coefficients, strict=True):
+            for side, number, size in zip(sides, occupation, equations.sizes, strict=True):
+                side[occupation[0]] = c * number / size
+        return sides
+
+    def polynomial(self) -> arb_poly:
+        """For one field: the polynomial whose positive roots are ``exp(y_0 - y_1)``."""
+        (first, second), power = self._sides(), self.equations.coordination[0] - 1
+        return (arb_poly(second) ** power).left_shift(1) - arb_poly(first[1:]) ** power
+
+    def from_field(self, gap: arb) -> list[arb]:
+        """For one field: the logs with ``x_0 - x_1 = gap``."""
+        first, second = self.equations.sizes
+        last = -((first * gap.exp() + second) / sum(self.equations.occupations[0])).log()
+        return [last + gap, last]
+
+    def refine_field(self, gap: arb) -> arb:
+        """For one field: the root near ``x_0 - x_1 = gap``, to the working precision by mpmath."""
+        sides, q = self._sides(), self.equations.coordination[0]
+
+        def step(context: Any, x: Any) -> Any:
+            y = context.exp(x * (q - 1) / q)
+            (a, da), (b, db) = (
+                context.polyval([to_mpf(context, c) for c in side[::-1]], y, derivative=True)
+                for side in sides
+            )
+            return (x - context.log(a / b)) / (1 - y * (da / a - db / b) * (q - 1) / q)
+
+        return refine(step, gap, ctx.prec)
+
+
+class Moments:
+    """The means and covariances of the cells of `ensemble` in the cavity fields ``y``."""
+
+    def __init__(self, ensemble: Ensemble, cavity_logs: Sequence[arb]) -> None:
+        self.ensemble, self.equations = ensemble, (equations := ensemble.equations)
+        exponents = equations.occupation_matrix * column(cavity_logs)
+        self._monomials = [x.exp() for x in exponents.entries()]
+        self.weights = _products(ensemble.coefficients, self._monomials)
+        sums = (ensemble.constants.moments * column(self.weights)).entries()
+        blocks, orbits = len(equations.blocks), len(equations)
+        self.totals, self._first = sums[:blocks], sums[blocks : blocks + orbits]
+        self._second = sums[blocks + orbits :]
+        pairs = zip(self._first, equations.block_of, strict=True)
+        self.means = [s / self.totals[b] for s, b in pairs]
+
+    @property
+    def log_response(self) -> arb_mat:
+        """The derivative of ``ln <N_c>`` by ``y_d``."""
+        blocks, means, second = self.equations.block_of, self.means, self._second
+        entries = [
+            second[k] / first - means[d] if blocks[d] == block else 0
+            for row, first, block in zip(
+                self.equations.pair_index, self._first, blocks, strict=True
+            )
+            for d, k in enumerate(row)
+        ]
+        return arb_mat(len(means), len(means), entries)
+
+    @cached_property
+    def covariance(self) -> list[list[arb]]:
+        """``Cov(N, N)``."""
+        blocks, means, zero = self.equations.block_of, self.means, arb(0)
+        return [
+            [
+                self._second[k] / self.totals[b] - mean * means[d] if blocks[d] == b else zero
+                for d, k in enumerate(row)
+            ]
+            for row, mean, b in zip(self.equations.pair_index, means, blocks, strict=True)
+        ]
+
+    @cached_property
+    def stiffness(self) -> list[list[arb]]:
+        """Minus the Hessian of Phi."""
+        return list(self.equations.stiffness(self.means, self.covariance))
+
+    @cached_property
+    def value(self) -> arb:
+        """``Phi = -beta f``, at a solution."""
+        return arb(dot(self.ensemble.constants.densities, [z.log() for z in self.totals]))
+
+    def weigh(self, coefficients: Sequence[arb]) -> list[arb]:
+        """Sums over the states of each occupation, with their cavity weights put in."""
+        return _products(coefficients, self._monomials)
+
+    def average(self, weighed: Sequence[arb]) -> list[arb]:
+        """The mean in each block of what has been through `weigh`."""
+        pairs = zip(self.equations.spans, self.totals, strict=True)
+        return [sum(weighed[span], arb(0)) / total for span, total in pairs]
+
+    @cached_property
+    def gains(self) -> list[arb]:
+        """Minus the energy, weighed."""
+        return self.weigh(self.ensemble.gain_coefficients[0])
+
+    @cached_property
+    def energy(self) -> arb:
+        """The energy per site."""
+        return -arb(dot(self.ensemble.constants.densities, self.average(self.gains)))
+
+    def with_occupations(self, weighed: Sequence[arb]) -> list[arb]:
+        """The covariance of a weighed quantity with each ``N_c``."""
+        sums = (arb_mat(1, len(weighed), weighed) * self.equations.occupation_matrix).entries()
+        average = self.average(weighed)
+        rows = zip(sums, self.means, self.equations.block_of, strict=True)
+        return [s / self.totals[b] - average[b] * mean for s, mean, b in rows]
+
+    def _feedback(self, left: Sequence[arb], right: Sequence[arb]) -> arb:
+        """What the change of the cavity fields adds to a response, from two covariances with N."""
+        transposed = self.ensemble.constants.cavity.transpose()
+        first, second = transposed * column(left), transposed * column(right)
+        return (first.transpose() * arb_mat(self.stiffness).solve(second, nonstop=True))[0, 0]
+
+    @property
+    def specific_heat(self) -> arb:
+        """dE/dT."""
+        ensemble, n = self.ensemble, self.ensemble.constants.densities
+        squares = self.average(self.weigh(ensemble.gain_coefficients[1]))
+        variances = [s - g * g for s, g in zip(squares, self.average(self.gains), strict=True)]
+        pairs = zip(self.with_occupations(self.gains), self.equations.block_of, strict=True)
+        force = [x * n[b] for x, b in pairs]
+        return arb(
+            ensemble.beta * ensemble.beta * (dot(n, variances) + self._feedback(force, force))
+        )
+
+    def linear(self, observable: Resolved) -> Linear:
+        """An observable as its weight for each orbit, and the rest of it, weighed."""
+        weights = weights_of(self.ensemble, observable)
+        rest = self.weigh(self.ensemble.tallied(observable.tally)) if observable.tally else None
+        return weights, rest
+
+    def response(self, first: Resolved, second: Resolved, product: Tally) -> arb:
+        """The change of `first` with a field on `second`; `product` tallies their two rests."""
+        equations, orbits = self.equations, range(len(self.equations))
+        n = self.ensemble.constants.densities
+        parts = []
+        for weights, rest in map(self.linear, (first, second)):
+            own = [w / size for w, size in zip(weights, equations.sizes, strict=True)]
+            mixed = self.with_occupations(rest) if rest else [arb(0)] * len(own)
+            total = [dot(row, own) + x for row, x in zip(self.covariance, mixed, strict=True)]
+            parts.append((own, mixed, total, self.average(rest) if rest else [arb(0)] * len(n)))
+        (u, left_rest, left, a), (v, _, right, b) = parts
+        direct = sum(
+            (u[c] * right[c] + v[c] * left_rest[c]) / n[equations.block_of[c]] for c in orbits
+        )
+        if product:
+            joint = self.average(self.weigh(self.ensemble.tallied(product)))
+            for k, block in enumerate(equations.blocks):
+                direct += (joint[k] * len(block.kinds) - a[k] * b[k]) / n[k]
+        return self.ensemble.beta * (self._feedback(left, right) + direct)
+
+
+def weights_of(ensemble: Ensemble, observable: Resolved) -> list[arb]:
+    """What the probability of each orbit adds to `observable`."""
+    total = [arb(0)] * len(ensemble.equations)
+    for form, weights in observable.weights:
+        value = ensemble.number(form)
+        total = [x + value * ball(w) if w else x for x, w in zip(total, weights, strict=True)]
+    return total
+
+
+def _products(left: Sequence[arb], right: Sequence[arb]) -> list[arb]:
+    return [a * b for a, b in zip(left, right, strict=True)]

@@ -1,0 +1,338 @@
+"""Zero temperature.
+
+The lattice has no loops of cells. With one kind of cell, each can be in a ground state of its own
+energy plus its share of its sites'. What is left is to maximise the entropy over mixtures of those
+states. The maximum is stationary on some face of the polytope of their occupations. On a vertex
+or an edge it is algebraic, and found exactly; with one cavity field there are no other faces.
+
+Several kinds of cell may frustrate one another, and the least energy is then a linear programme.
+The states that survive at a low temperature are checked against it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq_poly, fmpz, fmpz_poly
+
+from symbethe.algebra import reals
+from symbethe.algebra.algebraic import Element, Root
+from symbethe.algebra.digits import Imprecise
+from symbethe.algebra.linalg import dot
+from symbethe.algebra.rationals import to_fmpq
+from symbethe.algebra.simplex import minimize
+from symbethe.algebra.surds import Exact
+from symbethe.algebra.values import Number
+from symbethe.errors import SolverError
+from symbethe.model.graph import Observable
+from symbethe.model.point import Point
+from symbethe.states.landscape import Arrays, Landscape
+from symbethe.states.phase import Phase
+from symbethe.states.thermodynamics import Details, Layout, Thermodynamics
+from symbethe.symbolic.equations import CavityEquations, dense
+from symbethe.symbolic.system import System
+
+MAX_DEGREE = 200
+"""Past this degree of its equation, an edge is solved to digits only."""
+
+_PENALTY = 100  # the log weight taken from excited states in the floating-point search
+_UNRESOLVED = "the ground state could not be resolved; solve at a low temperature"
+
+Face = dict[int, list[int]]
+"""For some occupations, the entries of their ground states."""
+
+
+class Mixture(NamedTuple):
+    """A stationary mixture of the ground states in `face`."""
+
+    equations: CavityEquations
+    face: Face
+    entropy: Any
+    average: Callable[[list[Any]], Any]  # of a function of the occupations in `face`
+
+    def mean(self, system: System, point: Point, observable: Observable) -> Number:
+        """The mean of `observable`."""
+        equations, (weights, tally) = self.equations, system.resolve(self.equations, observable)
+        values: list[Any] = [Fraction(0)] * len(self.face)
+        for k, (t, entries) in enumerate(self.face.items()):
+            shares = list(map(Fraction, equations.occupations[t], equations.sizes))
+            for form, row in weights:
+                values[k] += form.exactly(point.parameters) * dot(row, shares)
+            for form, sums in tally:
+                share = Fraction(sum(sums[e] for e in entries), _count(equations, entries))
+                values[k] += form.exactly(point.parameters) * share
+        alike = len(set(values)) == 1 and len(equations.blocks) == 1
+        result: Number = values[0] if alike else self.average(values)
+        return result
+
+
+class GroundState(NamedTuple):
+    """The mixture of largest entropy, its energy, whether that is proven, and notes."""
+
+    system: System
+    point: Point
+    mixture: Mixture
+    energy: Exact
+    complete: bool
+    notes: list[str]
+
+    @property
+    def layout(self) -> Layout:
+        """Its classes of sites."""
+        return Layout.of(self.system, self.mixture.equations)
+
+    def _mean(self, observable: Observable) -> Number:
+        return self.mixture.mean(self.system, self.point, observable)
+
+    def thermodynamics(self) -> Thermodynamics:
+        """Its quantities."""
+        found = self.layout.thermodynamics(
+            self._mean, [], self.energy, self.energy, self.mixture.entropy
+        )
+        return replace(found, specific_heat=Fraction(0))
+
+    def details(self) -> Details:
+        """Its probabilities and conjugate means."""
+        return self.layout.details(self._mean)
+
+
+def ground_state(system: System, point: Point, cold: Phase | None) -> GroundState:
+    """The mixture of largest entropy; of equal ones, that of largest m.
+
+    Several kinds of cell need the equilibrium at a `cold` temperature.
+    """
+    base, notes = system.base, system.caveats(point)
+    if cold:
+        mixture, energy = _beyond(cold, point)
+        return GroundState(system, point, mixture, energy, False, notes)
+    mixtures, complete = _exact_mixtures(base, _ground_face(base, point))
+    floor = -math.inf
+    for equations in dict.fromkeys([base, system.search_space(point)]):
+        if equations is not base or not complete:
+            entropy, found = _search(system, equations, point)
+            floor, mixtures = max(floor, entropy), mixtures + found
+    entropies = [reals.ball(mixture.entropy) for mixture in mixtures]
+    tied = [
+        m for m, s in zip(mixtures, entropies, strict=True) if not any(t > s for t in entropies)
+    ]
+    if float(reals.ball(tied[0].entropy)) < floor - 1e-7:
+        raise SolverError(_UNRESOLVED)
+    orders = [
+        [round(float(reals.ball(m.mean(system, point, o))), 12) for o in system.orders(base.graph)]
+        for m in tied
+    ]
+    best = tied[orders.index(max(orders))]
+    if len({abs(m) for m, _ in orders}) > 1:
+        notes.append(
+            "ground states of different m have the same entropy; this has the largest m found"
+        )
+    energy = -max(base.gains(point)) * base.blocks[0].density
+    return GroundState(system, point, best, energy, complete and best.equations is base, notes)
+
+
+def _count(equations: CavityEquations, entries: Sequence[int]) -> int:
+    return sum(equations.entries[e][2] for e in entries)
+
+
+def _face(equations: CavityEquations, entries: Sequence[int]) -> Face:
+    face: Face = {}
+    for e in entries:
+        face.setdefault(equations.entries[e][0], []).append(e)
+    return face
+
+
+def _ground_face(equations: CavityEquations, point: Point) -> Face:
+    gains = equations.gains(point)
+    best = max(gains)
+    return _face(
+        equations, [e for e, (_, k, _) in enumerate(equations.entries) if gains[k] == best]
+    )
+
+
+def _exact_mixtures(equations: CavityEquations, face: Face) -> tuple[list[Mixture], bool]:
+    """The best single occupations and the stationary points of an edge; and if that is all."""
+
+    def rough(t: int) -> float:
+        rows = zip(equations.occupations[t], equations.sizes, equations.coordination, strict=True)
+        own = sum((1 - 1 / q) * n * math.log(n / size) for n, size, q in rows if n)
+        return math.log(_count(equations, face[t])) + own
+
+    best = max(map(rough, face))
+    mixtures = [_vertex(equations, {t: face[t]}) for t in face if rough(t) > best - 1e-6]
+    edge = _edge(equations, face) if len(face) > 1 else []
+    return mixtures + (edge or []), edge is not None
+
+
+def _powers(equations: CavityEquations) -> tuple[int, list[int]]:
+    """The least common multiple L of the coordinations, and ``L (1 - 1/Q)`` for each orbit."""
+    common = math.lcm(*equations.coordination)
+    return common, [common - common // q for q in equations.coordination]
+
+
+def _vertex(equations: CavityEquations, face: Face) -> Mixture:
+    """The mixture of one occupation in each block."""
+    (common, powers), entropy = _powers(equations), Fraction(0)
+    for t, entries in face.items():
+        rows = zip(equations.occupations[t], equations.sizes, powers, strict=True)
+        growth = math.prod((Fraction(n, size) ** (n * k) for n, size, k in rows), start=Fraction(1))
+        growth *= _count(equations, entries) ** common
+        sites = common / equations.blocks[equations.row_blocks[t]].density
+        entropy = reals.combine("+", entropy, _entropy(growth, sites))  # type: ignore[assignment]
+    return Mixture(equations, face, entropy, sum)
+
+
+def _edge(equations: CavityEquations, face: Face) -> list[Mixture] | None:
+    """The stationary points inside `face`, or None if it is no edge or of too high a degree.
+
+    With occupations ``N + j v`` of weight ``y^j``, they obey ``y = prod_c p_c^((1 - 1/Q) v_c)``.
+    """
+    occupations, (common, powers) = [equations.occupations[t] for t in face], _powers(equations)
+    origin = min(occupations)
+    offsets = np.array(occupations) - origin
+    direction = (max(offsets.tolist()) // np.gcd.reduce(max(offsets.tolist()))).tolist()
+    steps = offsets @ direction // np.dot(direction, direction)
+    degree = steps.max() * dot(powers, list(map(abs, direction))) // 2
+    if (np.outer(steps, direction) != offsets).any() or degree > MAX_DEGREE:
+        return None
+
+    def polynomial(values: Sequence[Fraction | int]) -> fmpq_poly:
+        result = fmpq_poly([])
+        for j, x, entries in zip(steps.tolist(), values, face.values(), strict=True):
+            result[j] = to_fmpq(Fraction(x * _count(equations, entries)))
+        return result
+
+    total = polynomial([1] * len(face))
+    shares = [
+        polynomial([Fraction(o[c], size) for o in occupations])
+        for c, size in enumerate(equations.sizes)
+    ]
+    sides = [fmpq_poly([0] * common + [1]), fmpq_poly([1])]
+    for share, v, k in zip(shares, direction, powers, strict=True):
+        sides[v > 0] *= share ** (k * abs(v))
+
+    def mixture(root: Root) -> Mixture:
+        def at(p: fmpq_poly) -> Element:
+            return Element.of(root, p)
+
+        def average(values: list[Any]) -> Any:
+            if all(isinstance(x, Fraction) for x in values):
+                return reals.algebraic(at(polynomial(values)) / at(total), root)
+            units = np.eye(len(values), dtype=int).tolist()
+            weights = [reals.ball(average(list(map(Fraction, row)))) for row in units]
+            return dot(weights, list(map(reals.ball, values)))
+
+        growth = at(total) ** common
+        for share, n, k in zip(shares, origin, powers, strict=True):
+            growth *= (at(share) / at(total)) ** (k * n)
+        sites = common / equations.blocks[0].density
+        return Mixture(equations, face, _entropy(reals.algebraic(growth, root), sites), average)
+
+    equation = fmpz_poly((sides[0] - sides[1]).numer())
+    return [] if equation.is_zero() else list(map(mixture, Root.positive(equation)))
+
+
+def _entropy(growth: reals.Real, sites: Fraction) -> reals.Real:
+    """``log(growth) / sites``, with a perfect power taken out of the logarithm."""
+    if isinstance(growth, Fraction) and growth != 1:
+        parts = [fmpz(growth.numerator), fmpz(growth.denominator)]
+        for power in range(min(64, max(parts).bit_length()), 1, -1):
+            top, bottom = (part.root(power) for part in parts)
+            if [top**power, bottom**power] == parts:
+                return reals.combine("/", reals.log(Fraction(int(top), int(bottom))), sites / power)
+    return reals.combine("/", reals.log(growth), sites)
+
+
+def _search(
+    system: System, equations: CavityEquations, point: Point
+) -> tuple[float, list[Mixture]]:
+    """The largest entropy that a search finds, and the mixtures on the faces where it does."""
+    weights = Arrays.of(equations).log_counts - _PENALTY
+    weights[[e for entries in _ground_face(equations, point).values() for e in entries]] += _PENALTY
+    floor = np.array([-3.0 * _PENALTY]) if system.may_freeze else None
+    landscape = Landscape(system, equations, weights[None], floor)
+    found = landscape.climb(*landscape.starts(24), plain_steps=50)
+    best = found.value.max(initial=-math.inf)
+    mixtures: dict[tuple[int, ...], list[Mixture]] = {}
+    for logs in found.logs[found.value > best - 1e-7]:
+        # Orbits that die out are alike, however they do it.
+        clipped = np.maximum(logs, -15).tolist()
+        phase = Phase.near(system, equations, clipped, replace(point, beta=0))
+        if phase.partition not in mixtures:
+            mixtures[phase.partition] = list(_near(phase, point))
+    return best, [mixture for group in mixtures.values() for mixture in group]
+
+
+def _near(phase: Phase, point: Point) -> Iterator[Mixture]:
+    """The mixtures on the face that the approximate solution `phase` lies on."""
+    equations, ground = phase.reduced, _ground_face(phase.reduced, point)
+    dead = [c for c, x in enumerate(phase.logs) if x < -12]
+    face = {t: e for t, e in ground.items() if not any(equations.occupations[t][c] for c in dead)}
+    mixtures, complete = _exact_mixtures(equations, face or ground)
+    yield from mixtures
+    if not complete:
+        with contextlib.suppress(Imprecise):  # a ridge; its ends are on smaller faces
+            yield _inside(phase, face or ground, point)
+
+
+def _inside(phase: Phase, face: Face, point: Point) -> Mixture:
+    """The stationary mixture, near `phase`, of all the occupations of `face`."""
+    equations = phase.reduced
+    restricted, kept = equations.restricted([e for entries in face.values() for e in entries])
+    hot = replace(point, beta=Fraction(0))
+    logs = np.array([[float(phase.logs[c]) for c in kept]])
+    if equations.multipliers:  # at a finite temperature they hold parts of the energy
+        logs = logs @ Arrays.of(restricted).mean.T
+        found = Landscape.at(phase.system, restricted, [hot]).climb(np.array([0]), logs)
+        logs = np.concatenate([found.logs, logs])
+    start = Phase(phase.system, restricted, tuple(range(len(kept))), tuple(logs[0].tolist()))
+    moments = start.enclose(hot, 0.1).moments
+    rows = zip(restricted.occupations, moments.weights, restricted.row_blocks, strict=True)
+    by_row = {occupation: weight / moments.totals[b] for occupation, weight, b in rows}
+    shares = [by_row[tuple(equations.occupations[t][c] for c in kept)] for t in face]
+    return Mixture(equations, face, moments.value, lambda x: dot(shares, list(map(reals.ball, x))))
+
+
+def _beyond(cold: Phase, point: Point) -> tuple[Mixture, Exact]:
+    """The mixture of the states that survive in a `cold` phase, if they have the least energy."""
+    equations, arrays = cold.reduced, Arrays.of(cold.reduced)
+    landscape = Landscape.at(cold.system, equations, [point])
+    logs = np.array([float(x) for x in cold.logs])
+    weights = landscape.entry_weights[0] + (arrays.vectors @ logs)[arrays.rows]
+    blocks = arrays.row_blocks[arrays.rows]
+    tops = np.array([weights[blocks == b].max() for b in range(len(equations.blocks))])
+    alive = np.flatnonzero(weights - tops[blocks] > -9).tolist()
+    base = cold.system.base
+    least = _extreme_energy(base, point, range(len(base.entries)), 1)
+    if least is None or _extreme_energy(equations, point, alive, -1) != least:
+        raise SolverError(_UNRESOLVED)
+    face = _face(equations, alive)
+    if len(face) == len(equations.blocks):
+        return _vertex(equations, face), least
+    return _inside(cold, face, point), least
+
+
+def _extreme_energy(
+    equations: CavityEquations, point: Point, entries: Sequence[int], side: int
+) -> Exact | None:
+    """The least energy (or with `side` -1 the largest) at which cells in these entries agree."""
+    gains = equations.gains(point)
+    costs: dict[int, Exact] = {}
+    for t, k, _ in (equations.entries[e] for e in entries):
+        cost = -gains[k] * side * equations.blocks[equations.row_blocks[t]].density
+        costs[t] = min(cost, costs.get(t, cost))
+    marginals = [list(map(Fraction, equations.occupations[t], equations.sizes)) for t in costs]
+    rows = [
+        [Fraction(equations.row_blocks[t] == b) for t in costs]
+        for b in range(len(equations.blocks))
+    ]
+    targets = [Fraction(1)] * len(rows) + [Fraction(0)] * len(equations)
+    for c, mean in enumerate(dense(equations.mean_matrix)):
+        rows.append([p[c] - dot(mean, p) for p in marginals])
+    value = minimize(list(costs.values()), rows, targets)
+    return None if value is None else value * side

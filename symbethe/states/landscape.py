@@ -1,0 +1,342 @@
+"""The cavity equations in floating point, for many parameters and starting points at once.
+
+Nothing found here is reported as it stands: it says where to look for a proof.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symbethe.model.point import Point
+from symbethe.symbolic.equations import CavityEquations, dense
+from symbethe.symbolic.system import System
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+BATCH = 2**21
+"""The most numbers in one temporary array."""
+
+FLAT = 1e-6
+"""The eigenvalue below which floats cannot pin down a solution, or tell it from a neighbour."""
+
+_PLAIN_STEPS = 6
+_NEWTON_STEPS = 90
+
+
+class Found(NamedTuple):
+    """Solutions, one in each row."""
+
+    owner: Indices  # the number of the parameter point
+    logs: Floats  # x
+    value: Floats  # Phi
+    softest: Floats  # the least eigenvalue of the Jacobian, positive at a minimum of f
+
+    def take(self, rows: NDArray[np.bool_] | Indices) -> Found:
+        """Some of the solutions."""
+        return Found(self.owner[rows], self.logs[rows], self.value[rows], self.softest[rows])
+
+    def best(self, points: int) -> Floats:
+        """The largest value at each of so many points."""
+        best = np.full(points, -np.inf)
+        np.maximum.at(best, self.owner, self.value)
+        return best
+
+    @staticmethod
+    def join(parts: Sequence[Found]) -> Found:
+        """All solutions of the `parts`."""
+        return Found(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def log_sum_exp(exponents: Floats) -> Floats:
+    """``log(sum(exp(exponents)))`` along the last axis, without overflow."""
+    top = exponents.max(axis=-1)
+    result: Floats = top + np.log(np.exp(exponents - top[..., None]).sum(axis=-1))
+    return result
+
+
+class Arrays:
+    """Some `CavityEquations` as arrays of floats."""
+
+    def __init__(self, equations: CavityEquations) -> None:
+        self.rows, self.columns = np.array([entry[:2] for entry in equations.entries]).T
+        self.firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
+        self.log_counts = np.array([math.log(n) for _, _, n in equations.entries])
+        self.levels = np.array(equations.levels, float)[self.columns]
+        self.sizes = np.array(equations.sizes, float)
+        self.mean, self.cavity, self.marginal = (
+            np.array(dense(matrix), float)
+            for matrix in (
+                equations.mean_matrix,
+                equations.cavity_matrix,
+                equations.marginal_matrix,
+            )
+        )
+        self.vectors = equations.occupation_array @ self.cavity
+        with np.errstate(divide="ignore"):
+            self.log_occupations: Floats = np.log(equations.occupation_array.T)
+        self.starts = [span.start for span in equations.spans]
+        self.densities = np.array([block.density for block in equations.blocks], float)
+        self.block_of, self.row_blocks = map(np.array, (equations.block_of, equations.row_blocks))
+        self.same_block = self.block_of[:, None] == self.block_of
+        graph, q = equations.graph, np.array(equations.coordination)
+        self.site_weights = self.densities[self.block_of] * (1 - 1 / q) * self.sizes
+        self.site_total = float(
+            sum(n * (q - 1) for n, q in zip(graph.site_density, graph.coordination, strict=True))
+        )
+        # The plain iteration raises Phi in the marginals, and lowers it in the multipliers.
+        rate = 1 / max(*q, *map(sum, equations.occupations))
+        self.descent = self.mean - rate * (np.eye(len(q)) - self.mean)
+
+    @staticmethod
+    def of(equations: CavityEquations) -> Arrays:
+        """The arrays, made once."""
+        return equations.remember("arrays", lambda: Arrays(equations))
+
+
+def axis_values(equations: CavityEquations, points: Sequence[Point], by: str = "") -> Floats:
+    """What a step along each axis of the levels gains at each point, or its derivative `by`."""
+    forms = [axis.form.derivative(by) if by else axis.form for axis in equations.axes]
+    values = {k: np.array([float(p[k]) for p in points]) for k in points[0].parameters}
+    columns = [
+        form.evaluate(values, lambda x: x if isinstance(x, np.ndarray) else float(x))
+        for form in forms
+    ]
+    return np.array([np.broadcast_to(x, len(points)) for x in columns]).T
+
+
+class Landscape:
+    """The function Phi of `equations`, for each row of the log `weights` of their entries."""
+
+    def __init__(
+        self,
+        system: System,
+        equations: CavityEquations,
+        weights: Floats,
+        floor: Floats | None = None,
+    ) -> None:
+        self.system, self.equations, self.arrays = system, equations, Arrays.of(equations)
+        self.entry_weights, self._floor = weights, floor
+        rows, firsts = self.arrays.rows, self.arrays.firsts
+        top = np.maximum.reduceat(weights, firsts, axis=1)
+        self.weights: Floats = top + np.log(
+            np.add.reduceat(np.exp(weights - top[:, rows]), firsts, axis=1)
+        )
+
+    @classmethod
+    def at(cls, system: System, equations: CavityEquations, points: Sequence[Point]) -> Landscape:
+        """The landscapes at some values of the parameters."""
+        arrays, betas = Arrays.of(equations), np.array([[float(p.beta)] for p in points])
+        weights = arrays.log_counts + (betas * axis_values(equations, points)) @ arrays.levels.T
+        floor = np.array([system.floor(p) for p in points]) if system.may_freeze else None
+        return cls(system, equations, weights, floor)
+
+    def _scaled(self, exponents: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The largest exponent of each block; the exponents less that, their exps, and the sums."""
+        arrays = self.arrays
+        if len(arrays.starts) == 1:
+            top = exponents.max(axis=1, keepdims=True)
+            weights = np.exp(np.maximum(exponents := exponents - top, -690))
+            return top, exponents, weights, weights.sum(axis=1, keepdims=True)
+        top = np.maximum.reduceat(exponents, arrays.starts, axis=1)
+        weights = np.exp(np.maximum(exponents := exponents - top[:, arrays.row_blocks], -690))
+        return top, exponents, weights, np.add.reduceat(weights, arrays.starts, axis=1)
+
+    def _sums(self, exponents: Floats, slopes: bool) -> tuple[Floats, Floats, Floats]:
+        """``ln Z`` of each block, ``ln <N>``, and the derivative of that by ``y``."""
+        equations, arrays = self.equations, self.arrays
+        top, exponents, weights, totals = self._scaled(exponents)
+        first, total = weights @ equations.occupation_array, totals[:, arrays.block_of]
+        log_first, response = np.log(first), np.empty(0)
+        if slopes:
+            response = (weights @ equations.product_array)[:, equations.pair_index] / first[
+                ..., None
+            ]
+        # Where an orbit is too rare for floats, give it a scale of its own.
+        rare = np.flatnonzero(log_first.min(axis=1) < -600)
+        for row in _batches(rare, arrays.log_occupations.size):
+            given = exponents[row, None, :] + arrays.log_occupations
+            log_first[row] = log_sum_exp(given)
+            if slopes:
+                response[row] = np.exp(given - log_first[row, :, None]) @ equations.occupation_array
+        if slopes:
+            response -= (first / total)[:, None, :] * arrays.same_block
+        return top + np.log(totals), log_first - np.log(total), response
+
+    def moments(self, cavity_logs: Floats) -> tuple[Floats, Floats]:
+        """At each point, in its own fields ``y``: ``ln <N>`` and its derivative by ``y``."""
+        exponents = self.weights + cavity_logs @ self.equations.occupation_array.T
+        return self._sums(exponents, slopes=True)[1:]
+
+    def level_means(self, owner: Indices, logs: Floats) -> Floats:
+        """The mean per site of each axis of the levels."""
+        arrays = self.arrays
+        exponents = self.weights[owner] + logs @ arrays.vectors.T
+        _, _, weights, totals = self._scaled(exponents)
+        weights *= (arrays.densities / totals)[:, arrays.row_blocks]
+        within = np.exp(self.entry_weights[owner] - self.weights[owner][:, arrays.rows])
+        result: Floats = (weights[:, arrays.rows] * within) @ arrays.levels
+        return result
+
+    def step(self, owner: Indices, logs: Floats, slopes: bool) -> tuple[Floats, Floats, Floats]:
+        """Phi, the residual ``ln(<N> / size) - B x``, and minus its Jacobian."""
+        arrays = self.arrays
+        exponents = self.weights[owner] + logs @ arrays.vectors.T
+        log_totals, log_means, response = self._sums(exponents, slopes)
+        marginals = np.exp(np.minimum(logs @ arrays.mean.T, 50))
+        value = log_totals @ arrays.densities - marginals @ arrays.site_weights + arrays.site_total
+        target = log_means - np.log(arrays.sizes)
+        if self._floor is not None:
+            frozen = target < self._floor[owner, None]
+            target = np.maximum(target, self._floor[owner, None])
+            if slopes:
+                response[frozen] = 0
+        jacobian = arrays.marginal - response @ arrays.cavity if slopes else response
+        return value, target - logs @ arrays.marginal.T, jacobian
+
+    def starts(self, effort: int, seed: int = 0) -> tuple[Indices, Floats]:
+        """Starting points: no order, the usual orders, the likeliest cells, and random ones."""
+        equations, arrays = self.equations, self.arrays
+        points, orbits = len(self.weights), len(equations)
+        fixed = equations.remember("starts", lambda: _usual_orders(self.system, equations))
+        likeliest = np.argsort(-self.weights, axis=1)[:, :effort]
+        logs = np.concatenate(
+            [
+                np.broadcast_to(fixed, (points, *fixed.shape)),
+                np.log(equations.occupation_array[likeliest] / arrays.sizes + 0.01),
+                2 * np.random.default_rng(seed).standard_normal((points, effort, orbits)),
+            ],
+            axis=1,
+        )
+        owner = np.repeat(np.arange(points), logs.shape[1])
+        return owner, self.normalize(logs.reshape(-1, orbits) @ arrays.mean.T)
+
+    def normalize(self, logs: Floats) -> Floats:
+        """Shift `logs` so that the probabilities of each site add up to 1."""
+        result = logs.copy()
+        for row in map(list, set(self.equations.ansatz) - {()}):
+            result[:, row] = logs[:, row] - log_sum_exp(logs[:, row])[:, None]
+        return result
+
+    def climb(self, owner: Indices, logs: Floats, plain_steps: int = _PLAIN_STEPS) -> Found:
+        """Go uphill in Phi from each start: to a local minimum of the free energy, mostly."""
+        return self._iterate(owner, logs, plain_steps, uphill=True)
+
+    def newton(self, owner: Indices, logs: Floats) -> Found:
+        """Newton's method from each start, which finds unstable solutions too."""
+        return self._iterate(owner, logs, 0, uphill=False)
+
+    def soft_mode(self, owner: int, logs: Floats) -> Floats:
+        """The direction of the eigenvalue of the Jacobian that is nearest to zero."""
+        jacobian = self.step(np.array([owner]), logs[None], slopes=True)[2][0]
+        mode: Floats = np.linalg.svd(jacobian)[2][-1]
+        return mode
+
+    def softest(self, jacobian: Floats) -> Floats:
+        """The least eigenvalue, once the multipliers have been eliminated."""
+        if not self.equations.multipliers:
+            # A symmetric matrix with its rows scaled, so this one is similar to it.
+            product = np.abs(jacobian * jacobian.swapaxes(1, 2))
+            return np.linalg.eigvalsh(np.sign(jacobian) * np.sqrt(product))[:, 0]
+        mean = self.arrays.mean
+        rest = np.eye(len(mean)) - mean
+        inner = _solve(rest @ jacobian @ rest + mean - 1e-13 * rest, rest @ jacobian @ mean)
+        schur = mean @ jacobian @ (mean - rest @ inner) + rest
+        result: Floats = np.linalg.eigvals(np.nan_to_num(schur)).real.min(axis=1)
+        return result
+
+    def _iterate(self, owner: Indices, logs: Floats, plain_steps: int, uphill: bool) -> Found:
+        equations = self.equations
+        width = max(len(equations.occupations), len(equations) ** 2)
+        parts = [Found(owner[:0], logs[:0], np.empty(0), np.empty(0))]
+        strays = list(parts)
+        for rows in _batches(np.arange(len(owner)), 8 * width):
+            current = logs[rows]
+            for _ in range(plain_steps * (10 if equations.multipliers else 1)):
+                current = (
+                    current + self.step(owner[rows], current, False)[1] @ self.arrays.descent.T
+                )
+            done, stray = self._converge(owner[rows], current, uphill)
+            parts.append(done)
+            strays.append(stray)
+        # A start that climbed above every solution must not be forgotten: it counts as flat.
+        found, stray = Found.join(parts), Found.join(strays)
+        best = found.best(len(self.weights))[stray.owner]
+        above = uphill & (stray.value - 1e-11 * (1 + np.abs(stray.value)) > best)
+        return found if equations.multipliers else Found.join([found, stray.take(above)])
+
+    def _converge(self, owner: Indices, logs: Floats, uphill: bool) -> tuple[Found, Found]:
+        """Newton steps; one that lowers Phi gives way to a plain step, then to shorter ones.
+
+        Returns the solutions, and where the other starts had got to.
+        """
+        parts, arrays, saddle = [], self.arrays, bool(self.equations.multipliers)
+        record, fallback, trust = np.full(len(owner), -np.inf), logs, np.full(len(owner), 1.0)
+        kick = arrays.mean @ (0.02 * np.sin(np.arange(1, len(arrays.sizes) + 1) ** 2))
+        cells = arrays.densities.sum()
+        for _ in range(_NEWTON_STEPS):
+            if not len(owner):
+                break
+            value, change, jacobian = self.step(owner, logs, slopes=True)
+            noise = 2e-15 * (1 + np.abs(value) / cells + np.abs(logs).max(axis=1))
+            softest = self.softest(jacobian)
+            shift = 1e-11 + uphill * np.maximum(0, -2 * softest)
+            residual = np.abs(change).max(axis=1)
+            step = _solve(jacobian + shift[:, None, None] * arrays.mean, change[..., None])[..., 0]
+            length = np.abs(step).max(axis=1)
+            done = (residual < 4 * noise) | ((residual < FLAT**1.5) & (np.abs(softest) < FLAT / 2))
+            reach = np.where(done, 1e-6, trust + 4 * residual)
+            moved = logs + step * np.minimum(1, reach / (length + 1e-300))[:, None]
+            moved -= np.maximum(moved @ arrays.mean.T - 1, 0)
+            parts.append(Found(owner, moved, value, softest).take(done))
+            if saddle:  # Phi says nothing of progress, so the residual must not grow much
+                value, noise = -np.log(residual + 1e-300), np.full(len(owner), 0.1 / cells)
+            worse = (uphill or saddle) & (value < record - 10 * cells * noise)
+            trust = np.where(
+                worse, np.abs(logs - fallback).max(axis=1) / 4, np.minimum(2 * trust, 1e6)
+            )
+            plain, logs = (
+                logs + change @ arrays.descent.T,
+                np.where(worse[:, None], fallback, moved),
+            )
+            # Symmetry would keep a start on its way to a saddle for dozens of steps.
+            kicked = uphill & (softest < -1e-2) & (residual < 1e-3)
+            logs[kicked] += kick
+            record = np.where(worse | kicked, -np.inf, value)
+            fallback = np.where(worse[:, None], fallback, plain) if saddle else plain
+            state = owner, logs, record, fallback, trust
+            owner, logs, record, fallback, trust = (x[~done] for x in state)
+        return Found.join(parts), Found(owner, fallback, record, np.zeros(len(owner)))
+
+
+def _usual_orders(system: System, equations: CavityEquations) -> Floats:
+    """No order; uniform, staggered and quadrupolar order; and each of a few states favoured."""
+    graph = equations.graph
+    sites = [graph.ports[p].site for p, _ in equations.pairs]
+    states = np.array([s for _, s in equations.pairs])
+    moment = np.array(
+        [float(graph.sites[i].spins.moment[s]) for i, s in zip(sites, states, strict=True)]
+    )
+    moment /= np.abs(moment).max() or 1
+    staggered = moment * np.array(system.bonds.signs)[sites]
+    favoured = [1.0 * (states == s) for s in np.unique(states)[:8] if states.max() > 2]
+    biases = [0 * moment, moment, -moment, staggered, -staggered, -(moment**2), *favoured]
+    return 4 * np.unique(biases, axis=0)
+
+
+def _solve(matrices: Floats, columns: Floats) -> Floats:
+    """Solve linear systems, by least squares if one of them is singular to the last bit."""
+    try:
+        return np.linalg.solve(matrices, columns).astype(float)
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ columns).astype(float)
+
+
+def _batches(rows: Indices, width: int) -> list[Indices]:
+    size = max(1, BATCH // width)
+    return [rows[k : k + size] for k in range(0, len(rows), size)]

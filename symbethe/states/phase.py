@@ -1,0 +1,170 @@
+"""One solution of the cavity equations: its symmetry and its enclosure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from flint import arb, ctx
+
+from symbethe.algebra.linalg import column, dot, has_index
+from symbethe.algebra.roots import enclose_zero
+from symbethe.model.graph import Observable
+from symbethe.model.point import Point
+from symbethe.states.ensemble import Ensemble, Moments, weights_of
+from symbethe.symbolic.equations import CavityEquations, Partition, transfer
+from symbethe.symbolic.system import System
+
+SAME = 1e-6
+"""Floating-point logs closer than this are candidates for being exactly equal."""
+
+_REFINED_BITS = 160
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    """An approximate solution of the `full` equations, whose orbits are merged by `partition`.
+
+    The merged orbits are numbered by falling probability, so that two solutions that are
+    images of each other under a symmetry have the same `reduced` equations and `logs`.
+    """
+
+    system: System
+    full: CavityEquations
+    partition: Partition
+    logs: tuple[Any, ...]
+
+    @classmethod
+    def near(
+        cls,
+        system: System,
+        full: CavityEquations,
+        logs: Sequence[Any],
+        point: Point,
+        tolerance: Any = SAME,
+    ) -> Phase:
+        """The phase with the most symmetry that `logs` shows within `tolerance`."""
+        if system.may_freeze:
+            floor = system.floor(point) / 2
+            dead = frozenset(c for c, x in enumerate(logs) if x < floor)
+            if dead and full.is_closed_without(dead):
+                full, logs = full.without(dead), [x for c, x in enumerate(logs) if c not in dead]
+        order = sorted(range(len(logs)), key=lambda a: -logs[a])
+        labels, previous = [0] * len(logs), order[0]
+        for a in order:
+            gap = logs[previous] - logs[a]
+            labels[a], previous = labels[previous] + bool(gap > tolerance), a
+        exact = full.symmetry(labels, point)
+        if max(exact) > max(labels):  # floats cannot order these; the rest of their site can
+            site = {a: sorted(labels[b] for b in row) for row in set(full.ansatz) for a in row}
+            order.sort(key=lambda a: (labels[a], site[a]))
+        leaders = {exact[a]: a for a in order}
+        rank = {label: k for k, label in enumerate(leaders)}
+        partition = tuple(rank[x] for x in exact)
+        return cls(system, full, partition, tuple(logs[a] for a in leaders.values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Balls do not pickle; their middles are all that a phase needs."""
+        middles = [tuple(map(int, arb(x).mid().man_exp())) for x in self.logs]
+        return _restore, (self.system, self.full, self.partition, middles)
+
+    def at(self, logs: Sequence[Any]) -> Phase:
+        """A phase of the same symmetry with other `logs`."""
+        return replace(self, logs=tuple(logs))
+
+    @property
+    def reduced(self) -> CavityEquations:
+        """The equations for the merged orbits."""
+        return self.full.merged(self.partition)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether some states that the model allows have probability 0."""
+        return self.full.graph is not self.system.graph
+
+    @property
+    def pattern(self) -> tuple[int, ...]:
+        """The sizes of the merged orbits: what phases of one symmetry have in common."""
+        sizes = [0] * len(self.logs)
+        for a, size in zip(self.partition, self.full.sizes, strict=True):
+            sizes[a] += size
+        return tuple(sorted(sizes))
+
+    @property
+    def full_logs(self) -> list[Any]:
+        """The logs for the orbits of `full`."""
+        return [self.logs[a] for a in self.partition]
+
+    def unproven(self, point: Point) -> FixedPoint:
+        """These logs taken as they are, for judgements that need no digits."""
+        return FixedPoint(self.at(list(map(arb, self.logs))), Ensemble(self.reduced, point))
+
+    def enclose(self, point: Point, reach: float) -> FixedPoint:
+        """Prove that there is a solution at `point` within `reach` of this one."""
+        ensemble, start = Ensemble(self.reduced, point), self.logs
+        rough = isinstance(start[0], float) and ctx.prec > _REFINED_BITS
+        if rough and self.reduced.has_one_field:
+            gap = arb(start[0] - start[1])
+            if abs((refined := ensemble.refine_field(gap)) - gap) < reach / 2:
+                start = tuple(ensemble.from_field(refined))
+        return FixedPoint(self.at(enclose_zero(ensemble.residual, start, reach)), ensemble)
+
+
+def _restore(
+    system: System, full: CavityEquations, partition: Partition, logs: list[tuple[int, int]]
+) -> Phase:
+    return Phase(system, full, partition, tuple(map(arb, logs)))
+
+
+class FixedPoint:
+    """A proven solution: a `Phase` whose logs are enclosures."""
+
+    def __init__(self, phase: Phase, ensemble: Ensemble) -> None:
+        self.phase, self.ensemble, self.point = phase, ensemble, ensemble.point
+        self.system, self.equations = phase.system, ensemble.equations
+        self._moments: dict[CavityEquations, Moments] = {}
+
+    @cached_property
+    def cavity_logs(self) -> list[arb]:
+        """``y`` for each merged orbit."""
+        return self.ensemble.cavity_logs(self.phase.logs)
+
+    @cached_property
+    def probabilities(self) -> list[arb]:
+        """The probability of a state of each merged orbit."""
+        return [x.exp() for x in (self.ensemble.constants.mean * column(self.phase.logs)).entries()]
+
+    def moments_in(self, equations: CavityEquations) -> Moments:
+        """The moments for the orbits of `equations`, which must be finer than the phase's own."""
+        if equations not in self._moments:
+            own = equations is self.equations
+            ensemble = self.ensemble if own else Ensemble(equations, self.point)
+            logs = transfer(self.cavity_logs, self.equations, equations)
+            self._moments[equations] = Moments(ensemble, logs)
+        return self._moments[equations]
+
+    @property
+    def moments(self) -> Moments:
+        """The moments for the orbits of the full equations."""
+        return self.moments_in(self.phase.full)
+
+    @property
+    def is_minimum(self) -> bool:
+        """Whether it is a minimum of the free energy among the fields of the full equations."""
+        return has_index(self.moments.stiffness, self.phase.full.multipliers)
+
+    def mean(self, observable: Observable) -> arb:
+        """The mean of `observable`: exactly 0 where symmetry says so."""
+        resolved = self.system.resolve(self.equations, observable)
+        total = arb(dot(weights_of(self.ensemble, resolved), self.probabilities))
+        if resolved.tally:
+            moments = self.moments_in(self.equations)
+            total += sum(moments.average(moments.weigh(self.ensemble.tallied(resolved.tally))))
+        return total
+
+    @property
+    def magnetization(self) -> arb:
+        """m."""
+        return self.mean(self.equations.graph.magnetization)

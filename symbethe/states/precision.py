@@ -1,0 +1,54 @@
+"""The working precision that a point of the parameters calls for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from symbethe.algebra.digits import bits_for, escalate
+from symbethe.algebra.values import rounded
+from symbethe.errors import LimitError
+from symbethe.model.point import Point
+from symbethe.symbolic.system import System
+
+T = TypeVar("T")
+
+MAX_BETA_ENERGY = 200_000
+"""The limit on beta times the largest change of energy with one spin."""
+
+
+def check_beta(system: System, point: Point) -> None:
+    """Refuse a temperature so low that the digits would take too long."""
+    if float(point.beta) * system.flip_energy(point) > MAX_BETA_ENERGY:
+        raise LimitError(
+            f"beta = {float(point.beta):g} is past the limit of "
+            f"{MAX_BETA_ENERGY / system.flip_energy(point):g} for this model; "
+            "use temperature 0 for the ground state"
+        )
+
+
+def boltzmann_bits(system: System, point: Point) -> int:
+    """The bits between the largest and the least Boltzmann factor of one spin."""
+    return int(1.45 * float(point.beta) * system.flip_energy(point))
+
+
+def natural_bits(system: System, point: Point) -> int:
+    """A precision that resolves the Boltzmann factors and every digit of the parameters."""
+    numbers = [point.beta, *point.parameters.values(), *(axis.unit for axis in system.base.axes)]
+    given = (x.denominator.bit_length() if isinstance(x, Fraction) else 700 for x in numbers)
+    return bits_for(15) + boltzmann_bits(system, point) + sum(given)
+
+
+def prove(system: System, point: Point, digits: int, compute: Callable[[], T]) -> T:
+    """Run `compute` at rising precision, from one that suits `point` and so many `digits`."""
+    start = bits_for(digits) + boltzmann_bits(system, point)
+    ceiling = max(8 * (start + natural_bits(system, point)), 4096)
+    return escalate(compute, start, f"the solution at beta = {float(point.beta):g}", ceiling)
+
+
+def to_digits(
+    system: System, point: Point, compute: Callable[[], object], digits: int
+) -> dict[str, Any]:
+    """The enclosures that `compute` gives, made narrow enough for `digits`, and rounded."""
+    return prove(system, point, digits, lambda: rounded(compute(), digits))

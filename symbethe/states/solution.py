@@ -1,0 +1,105 @@
+"""What users get back at one point: a solution, or the list of all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symbethe.algebra.results import Quantity, Result, data_frame, documented
+
+
+@documented
+class Solution(Result):
+    """One solution of the cavity equations. Everything is per site, with ``k_B = 1``.
+
+    A quantity is a sympy ``Float`` whose digits are all proven, an exact sympy number where
+    one is known, or None where it does not apply.
+
+    Attributes
+    ----------
+    stable : bool
+        Whether the recursion, with separate fields on every site, returns to this solution.
+    complete : bool
+        Whether it was chosen from a list that is proven to hold every solution in which the
+        sites of each class share their fields.
+    multiplicity : int or None
+        In a list of all solutions, how many copies under symmetry this one stands for.
+    classes : tuple of tuple of int
+        The sites that share each set of `cavity_fields`.
+    notes : tuple of str
+        Caveats, in words.
+    """
+
+    beta = Quantity("The inverse temperature.")
+    temperature = Quantity("The temperature.")
+    field = Quantity("The external field H.")
+    cavity_fields = Quantity("The cavity fields, class by class; empty at zero temperature.")
+    h = Quantity("The cavity field, where all sites share a single one.")
+    magnetization = Quantity("The magnetization m.")
+    staggered_magnetization = Quantity("The same with opposite signs on the two sublattices.")
+    site_magnetizations = Quantity("The magnetization of each site of the cell.")
+    energy = Quantity("The energy E, with that of the field and the crystal field.")
+    free_energy = Quantity("The free energy f.")
+    entropy = Quantity("The entropy.")
+    specific_heat = Quantity("dE/dT at fixed field.")
+    susceptibility = Quantity("dm/dH at fixed temperature.")
+    observables = Quantity("The mean of each observable that the model defines, by name.")
+    probabilities = Quantity("For each site, the probability of each of its states.", late=True)
+    conjugates = Quantity("For each parameter p, the mean of dE/dp, which is df/dp.", late=True)
+    correlations = Quantity("Rows (cell, i, j, <s_i s_j> - <s_i><s_j>) in each cell.", late=True)
+    correlation_length = Quantity("The correlation length, in steps from cell to cell.", late=True)
+
+    def __init__(
+        self,
+        values: Mapping[str, Any],
+        *,
+        stable: bool,
+        complete: bool,
+        classes: tuple[tuple[int, ...], ...],
+        notes: Sequence[str] = (),
+        multiplicity: int | None = None,
+        later: Callable[[], Mapping[str, Any]] | None = None,
+    ) -> None:
+        super().__init__(values, later)
+        self.stable, self.complete, self.classes = stable, complete, classes
+        self.notes, self.multiplicity = tuple(notes), multiplicity
+
+    def as_dict(self) -> dict[str, Any]:
+        """The solution as ``symbethe solve --json`` writes it."""
+        copies = {} if self.multiplicity is None else {"multiplicity": self.multiplicity}
+        return super().as_dict() | {
+            "stable": self.stable,
+            "complete": self.complete,
+            **copies,
+            "classes": [list(sites) for sites in self.classes],
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True)
+class Solutions(Sequence[Solution]):
+    """A sequence of solutions by rising free energy, then falling magnetization.
+
+    If `complete`, it is proven to hold every solution in which the sites of each class share
+    their fields.
+    """
+
+    solutions: tuple[Solution, ...]
+    complete: bool
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.solutions[index]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The list as ``symbethe solve --all --json`` writes it."""
+        solutions = [solution.as_dict() for solution in self.solutions]
+        return {"solutions": solutions, "complete": self.complete, "notes": list(self.notes)}
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with a row of floats for each solution."""
+        return data_frame([solution.as_dict() for solution in self.solutions])

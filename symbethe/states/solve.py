@@ -1,0 +1,150 @@
+"""Solving at any temperature: infinite, finite or zero. Here enclosures become digits."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from symbethe.algebra import reals
+from symbethe.algebra.digits import bits_for, escalate
+from symbethe.algebra.values import INFINITY, Value, rounded
+from symbethe.errors import Caveat, InputError
+from symbethe.model.point import Point
+from symbethe.states.equilibrium import OSCILLATES, Choice, all_solutions, equilibrium
+from symbethe.states.ground import GroundState, ground_state
+from symbethe.states.phase import Phase
+from symbethe.states.precision import check_beta, prove, to_digits
+from symbethe.states.search import Survey, survey
+from symbethe.states.solution import Solution, Solutions
+from symbethe.states.thermodynamics import (
+    Layout,
+    at_infinite_temperature,
+    details,
+    with_responses,
+)
+from symbethe.symbolic.system import System
+
+_COLDEST = 20  # beta times the smallest energy gap, at which a cell is all but frozen
+_MAX_BETA_ENERGY = 20_000
+
+
+def check(system: System, points: Sequence[Point]) -> None:
+    """Refuse what cannot be solved, before any long work."""
+    system.require_values(list(points[0].parameters))
+    for point in points:
+        if point.beta is not None:
+            check_beta(system, point)
+        elif len(point.exact) < len(point.parameters):
+            raise InputError("at zero temperature the field must be a rational number")
+
+
+def _needs_search(system: System, point: Point) -> bool:
+    return point.beta is not None and bool(point.beta or system.graph.is_constrained)
+
+
+def solve(system: System, points: Sequence[Point], digits: int, thorough: bool) -> list[Solution]:
+    """The equilibrium at each point."""
+    surveys = iter(survey(system, [p for p in points if _needs_search(system, p)], thorough))
+    return [
+        _finite(next(surveys), digits) if _needs_search(system, p) else _extreme(system, p, digits)
+        for p in points
+    ]
+
+
+def solve_all(system: System, point: Point, digits: int) -> Solutions:
+    """Every solution at `point`; at zero temperature, only the ground state."""
+    if not _needs_search(system, point):
+        notes = () if point.beta == 0 else ("at zero temperature only the ground state is given",)
+        return Solutions((_extreme(system, point, digits),), not notes, notes)
+    (found,) = survey(system, [point], thorough=True)
+
+    def report_all() -> Solutions:
+        choices, complete, notes = all_solutions(found)
+        return Solutions(tuple(report(c, digits) for c in choices), complete, tuple(notes))
+
+    return prove(system, point, digits, report_all)
+
+
+def _finite(found: Survey, digits: int) -> Solution:
+    return prove(found.system, found.point, digits, lambda: report(equilibrium(found), digits))
+
+
+def report(choice: Choice, digits: int) -> Solution:
+    """A proven solution as users get it, or `Imprecise`."""
+    solution = choice.solution
+    system, point = solution.system, solution.point
+    return Solution(
+        conditions(system, point, digits) | rounded(with_responses(solution), digits),
+        stable=choice.stable,
+        complete=choice.complete,
+        classes=Layout.of(system, solution.equations).members,
+        notes=choice.notes,
+        multiplicity=choice.multiplicity,
+        later=functools.partial(_details, solution.phase, point, digits),
+    )
+
+
+def _details(phase: Phase, point: Point, digits: int) -> dict[str, Any]:
+    return to_digits(phase.system, point, lambda: details(phase.enclose(point, 1e-3)), digits)
+
+
+def conditions(system: System, point: Point, digits: int) -> dict[str, Any]:
+    """The values of beta, the temperature and the field."""
+    beta, field = point.beta, system.graph.external_field.exactly(point.parameters)
+    temperature = Fraction(0) if beta is None else beta and reals.combine("/", 1, beta)
+    return {
+        "beta": INFINITY if beta is None else Value.given(beta, digits),
+        "temperature": INFINITY if beta == 0 else Value.given(temperature, digits),
+        "field": Value.given(field, digits),
+    }
+
+
+def frozen_beta(system: System, point: Point) -> Fraction:
+    """A beta at which the cells are all but frozen into their ground states."""
+    levels = sorted(set(system.search_space(point).gains(point)))[-2:]
+    gaps = [
+        abs(c.exactly(point.parameters)) * (tensor.high - tensor.low)  # type: ignore[arg-type]
+        for tensor, c in {term[1:] for kind in system.graph.kinds for term in kind.terms}
+    ]
+    gaps += [high - low for low, high in itertools.pairwise(levels)]
+    gap = min((x if isinstance(x, Fraction) else Fraction(float(x)) for x in gaps if x), default=1)
+    limit = Fraction(_MAX_BETA_ENERGY / (system.flip_energy(point) or 1))
+    return round_down(min(Fraction(_COLDEST) / gap, limit))
+
+
+def round_down(number: Fraction) -> Fraction:
+    """To three significant digits."""
+    unit = Fraction(10) ** (math.floor(math.log10(number)) - 2)
+    return number // unit * unit
+
+
+def _extreme(system: System, point: Point, digits: int) -> Solution:
+    given = conditions(system, point, digits)
+    if point.beta == 0:
+        main, rest = (rounded(x, digits) for x in at_infinite_temperature(system, point))
+        return Solution(
+            given | main | rest, stable=True, complete=True, classes=system.class_members()
+        )
+    cold, choice = replace(point, beta=frozen_beta(system, point)), None
+    if system.hides_instabilities(point) or system.base.multipliers:
+        (found,) = survey(system, [cold], thorough=bool(system.base.multipliers))
+        choice = prove(system, cold, 5, lambda: equilibrium(found))
+    phase = choice.solution.phase if choice and system.base.multipliers else None
+
+    def solve_ground() -> tuple[GroundState, dict[str, Any]]:
+        ground = ground_state(system, cold, phase)
+        return ground, rounded(ground.thermodynamics(), digits) | rounded(ground.details(), digits)
+
+    ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
+    stable, notes = not choice or choice.stable, ground.notes
+    if not stable:
+        notes.append(Caveat(f"at beta = {float(cold.beta):g}, this solution {OSCILLATES}"))
+    classes = ground.layout.members
+    return Solution(
+        given | values, stable=stable, complete=ground.complete, classes=classes, notes=notes
+    )

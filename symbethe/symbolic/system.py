@@ -1,0 +1,387 @@
+"""A model with its values, and the sets of cavity equations that it needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from fractions import Fraction
+from functools import cache, cached_property
+
+from symbethe.algebra.forms import Form
+from symbethe.counting.counter import Counter, problem_of
+from symbethe.counting.plan import estimate
+from symbethe.counting.table import Ansatz, Problem, occupations
+from symbethe.errors import Caveat, FieldLimitError, InputError, LimitError
+from symbethe.model import frustration
+from symbethe.model.automorphisms import members, number
+from symbethe.model.graph import FactorGraph, Observable
+from symbethe.model.point import Point
+from symbethe.model.spins import Spins
+from symbethe.model.symmetry import Symmetry, interchangeable, state_groups
+from symbethe.symbolic import tallies
+from symbethe.symbolic.equations import CavityEquations, blocks_of
+
+MAX_FIELDS = 16
+MAX_OCCUPATIONS = 20_000
+MAX_SITEWISE_STATES = 3**8
+MAX_SITEWISE_ORBITS = 32
+
+
+def make_ansatz(classes: Sequence[Hashable], groups: Sequence[Sequence[int]]) -> Ansatz:
+    """One orbit for each class of ports and each of the `groups` of states of its ports."""
+    rows: dict[Hashable, tuple[int, ...]] = {}
+    size = 0
+    for label, row in zip(classes, groups, strict=True):
+        if label not in rows:
+            rows[label] = tuple(size + g for g in row)
+            size += max(row, default=-1) + 1
+    return tuple(rows[label] for label in classes)
+
+
+class System:
+    """A factor graph, in which parameters may be left free, and how its cells are counted.
+
+    There are three ansatzes, each finer than the last. In `base`, sites of one class share their
+    fields, and so do interchangeable states. `statewise` tells all states apart, and `sitewise`
+    all sites too.
+
+    Parameters
+    ----------
+    sublattices
+        A label for each site; sites with different labels get their own fields. By default
+        these are the two sublattices of an unfrustrated model with antiferromagnetic bonds.
+    samples
+        Values of the free parameters that span the range in which they will be used. By default
+        they are taken to be positive.
+    """
+
+    def __init__(
+        self,
+        graph: FactorGraph,
+        counter: Counter,
+        sublattices: Sequence[Hashable] | None = None,
+        samples: Sequence[Mapping[str, Fraction]] = (),
+    ) -> None:
+        self.counter, self.sublattices, self.samples = counter, sublattices, samples
+        self.declared = graph
+        self._equations: dict[tuple[FactorGraph, Ansatz], CavityEquations] = {}
+        self._orders: dict[FactorGraph, tuple[Observable, Observable]] = {}
+
+    def require_values(self, free: Sequence[str] = ()) -> None:
+        """Refuse to go on to numbers while a parameter is only a name."""
+        observed = (name for o in self.declared.observables.values() for name in sorted(o.names))
+        for name in (*self.declared.parameters, *observed):
+            if name not in free:
+                raise InputError(
+                    f"the parameter {name} has no value; give it one with --set {name}=VALUE "
+                    f"(values={{{name!r}: ...}} in Python)"
+                )
+
+    @cached_property
+    def graph(self) -> FactorGraph:
+        """The model without the states of shared sites that no cell allows."""
+        graph = self.declared
+        while graph.is_constrained:
+            alive = [set(range(len(site.spins))) for site in graph.sites]
+            groups = state_groups_of(graph)
+            rows = [groups[graph.sites[i].spins] * graph.shared[i] for _, i, _ in graph.ports]
+            ansatz = make_ansatz(Symmetry(graph, [0] * len(alive)).port_classes(), rows)
+            problems = [problem_of(graph, b.kinds[0], ansatz) for b in blocks_of(graph, ansatz)]
+            if any(not _is_affordable(self.counter, problem) for problem in problems):
+                break
+            tables = map(self.counter.table, problems)
+            used = {c for t in tables for _, row in t.rows for c, n in enumerate(row) if n}
+            for row, port in zip(ansatz, graph.ports, strict=True):
+                alive[port.site] -= {s for s, c in enumerate(row) if c not in used}
+            for site in (site for site, left in zip(graph.sites, alive, strict=True) if not left):
+                raise InputError(
+                    f"the model has no allowed state: its cells forbid every state of {site.name}"
+                )
+            if all(
+                len(left) == len(site.spins) for left, site in zip(alive, graph.sites, strict=True)
+            ):
+                break
+            graph = graph.keeping(list(map(sorted, alive)))
+        return graph
+
+    @cached_property
+    def bonds(self) -> frustration.Bonds:
+        """What the bonds prefer."""
+        samples = self.samples or [{}]
+        ones = dict.fromkeys(self.graph.parameters, Fraction(1))
+        values = [{k: Form.of(x) for k, x in (ones | dict(s)).items()} for s in samples]
+        return frustration.classify(self.graph, values)
+
+    @property
+    def is_staggered(self) -> bool:
+        """Whether there are two sublattices."""
+        return -1 in self.bonds.signs
+
+    def orders(self, graph: FactorGraph) -> tuple[Observable, Observable]:
+        """m, and m with opposite signs on the two sublattices, in `graph` or a frozen part of it."""
+        if graph not in self._orders:
+            signed = cache(lambda spins, sign: tuple(sign * m for m in spins.moment))
+            rows = tuple(
+                signed(s.spins, k) for s, k in zip(graph.sites, self.bonds.signs, strict=True)
+            )
+            staggered = Observable.of(graph.per_site(rows)) if self.is_staggered else None
+            self._orders[graph] = graph.magnetization, staggered or graph.magnetization
+        return self._orders[graph]
+
+    @cached_property
+    def groups(self) -> dict[Spins, tuple[int, ...]]:
+        """For each type of spin, the groups of its states that share a field in `base`."""
+        return state_groups_of(self.graph)
+
+    def ansatz(self, classes: Sequence[Hashable], statewise: bool = False) -> Ansatz:
+        """The ansatz for these classes of ports."""
+        graph = self.graph
+        rows = {s: tuple(range(len(s))) if statewise else g for s, g in self.groups.items()}
+        return make_ansatz(
+            classes, [rows[graph.sites[i].spins] * graph.shared[i] for _, i, _ in graph.ports]
+        )
+
+    def equations(self, ansatz: Ansatz, graph: FactorGraph | None = None) -> CavityEquations:
+        """The equations for `ansatz`."""
+        key = graph or self.graph, ansatz
+        if key not in self._equations:
+            self._equations[key] = tallies.count_equations(self.counter, *key)
+        return self._equations[key]
+
+    def problems(self, ansatz: Ansatz, graph: FactorGraph | None = None) -> list[Problem]:
+        """The counts that `equations` needs."""
+        graph = graph or self.graph
+        return [problem_of(graph, block.kinds[0], ansatz) for block in blocks_of(graph, ansatz)]
+
+    def seconds(self, ansatz: Ansatz, graph: FactorGraph | None = None) -> float:
+        """How long those counts are expected to take."""
+        options = self.counter.options | {"method": None}
+        return sum(estimate(p, options).seconds for p in self.problems(ansatz, graph))  # type: ignore[arg-type]
+
+    def resolve(self, equations: CavityEquations, observable: Observable) -> tallies.Resolved:
+        """`observable` in the terms of `equations`."""
+        return tallies.resolve(self.counter, equations, observable)
+
+    @cached_property
+    def port_classes(self) -> tuple[int, ...]:
+        """The class of each port. Ports of one class share their cavity fields."""
+        graph = self.graph
+        alike = [(p.kind, graph.sites[p.site].spins, graph.shared[p.site]) for p in graph.ports]
+        for problem in self.problems(self.ansatz(alike)):
+            self.counter.check(problem)  # quicker than the symmetry
+        labels = self.bonds.signs if self.sublattices is None else number(self.sublattices)
+        return Symmetry(graph, labels).port_classes()
+
+    @cached_property
+    def unlabelled_classes(self) -> tuple[int, ...]:
+        """The `port_classes` that there would be without sublattices."""
+        if self.sublattices is None and not self.is_staggered:
+            return self.port_classes
+        return Symmetry(self.graph, [0] * len(self.graph.sites)).port_classes()
+
+    def site_classes(self, port_labels: Sequence[int]) -> tuple[int, ...]:
+        """The classes of sites, given labels for their ports."""
+        return number(tuple(sorted(port_labels[p] for p in at)) for at in self.graph.ports_at)
+
+    @cached_property
+    def classes(self) -> tuple[int, ...]:
+        """The class of each site."""
+        return self.site_classes(self.port_classes)
+
+    @cached_property
+    def base(self) -> CavityEquations:
+        """The equations with one set of fields for each class of sites."""
+        ansatz = self.ansatz(self.port_classes)
+        rows = {row for row in ansatz if row}
+        fields = sum(len(set(row)) - 1 for row in rows)
+        advice = "take a smaller or more symmetric cell, or fewer states"
+        if fields > MAX_FIELDS:
+            raise FieldLimitError(
+                f"{len(rows)} class(es) of sites need {fields} cavity fields, past the limit of "
+                f"{MAX_FIELDS}; {advice}"
+            )
+        problems = self.problems(ansatz)
+        if (size := sum(occupations(problem.ansatz) for problem in problems)) > MAX_OCCUPATIONS:
+            raise FieldLimitError(
+                f"the {fields} cavity fields of this model come in {size} combinations, past the "
+                f"limit of {MAX_OCCUPATIONS}; {advice}"
+            )
+        if not all(_is_affordable(self.counter, problem) for problem in problems):
+            ansatz = self._mirrored() or ansatz
+        return self.equations(ansatz)
+
+    def _mirrored(self) -> Ansatz | None:
+        """The ansatz of the ferromagnet that flipping one sublattice makes of this model."""
+        if not self.monotone or {len(spins) for spins in self.groups} != {2}:
+            return None
+        orders = [(0, 1)[::sign] for sign in self.bonds.signs]
+        classes = Symmetry(self.graph.keeping(orders), [0] * len(orders)).port_classes()
+        pairs = zip(self.ansatz(classes), self.graph.ports, strict=True)
+        return tuple(row[:: self.bonds.signs[port.site]] for row, port in pairs)
+
+    @cached_property
+    def is_mirrored(self) -> bool:
+        """Whether `base` ties the fields of the two sublattices, for want of a count."""
+        return self.base.ansatz != self.ansatz(self.port_classes)
+
+    @cached_property
+    def monotone(self) -> bool:
+        """Whether flipping some sites makes the recursion preserve the order of distributions.
+
+        Its Jacobian then has no negative entry, so by Perron and Frobenius the first mode to
+        grow respects the classes. The free energy is submodular, and so does its minimum.
+        """
+        signs = set(zip(self.classes, self.bonds.signs, strict=True))
+        return self.bonds.monotone and len(signs) == len(set(self.classes))
+
+    @cached_property
+    def merges_states(self) -> bool:
+        """Whether `base` has one field for several states."""
+        return any(len(set(row)) < len(row) for row in set(self.base.ansatz))
+
+    @cached_property
+    def resolved(self) -> bool:
+        """Whether `base` has a field for every shared site and state already."""
+        return len(self.base) == sum(map(len, self.base.ansatz))
+
+    def statewise(self, most_fields: int) -> CavityEquations | None:
+        """`base` with a field for every state, if that makes no more than so many fields."""
+        ansatz = self.ansatz(self.port_classes, statewise=True)
+        few = sum(len(row) - 1 for row in set(ansatz) if row) <= most_fields
+        return self.equations(ansatz) if few and self.seconds(ansatz) < 1 else None
+
+    @cached_property
+    def sitewise(self) -> CavityEquations | None:
+        """The equations with a field for every shared site and state, if they are few enough."""
+        graph = self.graph
+        ansatz = self.ansatz(range(len(graph.ports)), statewise=True)
+        states = (
+            math.prod(len(ansatz[p]) or 1 for p in graph.ports_of(a))
+            for a in range(len(graph.kinds))
+        )
+        if sum(states) > MAX_SITEWISE_STATES or sum(map(len, ansatz)) > MAX_SITEWISE_ORBITS:
+            return None
+        return self.equations(ansatz)
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether the lattice is a single cell."""
+        return max(self.graph.coordination) == 1
+
+    def singles_out_one_state(self, point: Point) -> bool:
+        """Whether the model is a Potts ferromagnet whose field, if any, favours the first group."""
+        graph = self.graph
+        if not self.bonds.clustering or len(self.groups) > 1:
+            return False
+        (groups,) = self.groups.values()
+        rows = {id(row): row for row in map(graph.own_energies, range(len(graph.sites)))}.values()
+        if max(groups) != 1 or groups.count(0) > 1:
+            return False
+        gaps = (row[groups.index(0)] - row[groups.index(1)] for row in rows)
+        return all(gap.evaluate(point.parameters, float) <= 0 for gap in gaps)
+
+    def classes_suffice(self, point: Point) -> bool:
+        """Whether the equilibrium is known to be among the solutions of `base`."""
+        known = self.is_isolated or self.monotone or self.resolved
+        return known or self.singles_out_one_state(point)
+
+    def search_space(self, point: Point) -> CavityEquations:
+        """The equations in which to search for the equilibrium."""
+        if self.classes_suffice(point):
+            return self.base
+        return self.sitewise or self.base
+
+    def hides_instabilities(self, point: Point) -> bool:
+        """Whether the lowest minimum in `search_space` can be unstable all the same."""
+        if self.monotone or (self.classes_suffice(point) and not self.resolved):
+            return False
+        several = max(self.graph.coordination) > 2 or len(self.graph.kinds) > 1
+        return several or not (self.resolved or self.sitewise)
+
+    def caveats(self, point: Point) -> list[str]:
+        """What a search in `search_space` leaves open."""
+        if self.classes_suffice(point) or self.sitewise:
+            return []
+        return [
+            Caveat(
+                "the cell is too large to search with separate fields on every site and state, so "
+                "an order that breaks the symmetry of its classes may have a lower free energy"
+            )
+        ]
+
+    @cached_property
+    def _local_ranges(self) -> list[dict[Form, float]]:
+        """For each kind of site, the most that it changes the terms of each coefficient."""
+        graph = self.graph
+        ranges: list[dict[Form, float]] = [{} for _ in graph.sites]
+        for kind in graph.kinds:
+            for sites, tensor, c in kind.terms:
+                for k, size in zip(sites, tensor.local_ranges, strict=True):
+                    own = ranges[kind.sites[k]]
+                    own[c] = own.get(c, 0.0) + kind.per_site[k] * float(min(size, 10**200))
+        for c, function in graph.site_energy.of_sites:
+            rows = {id(row): row for row in function if row}
+            spreads = {key: float(max(row) - min(row)) for key, row in rows.items()}
+            for own, row in zip(ranges, function, strict=True):
+                own[c] = own.get(c, 0.0) + spreads.get(id(row), 0.0)
+        return list({frozenset(own.items()): own for own in ranges}.values())
+
+    def flip_energy(self, point: Point) -> float:
+        """A bound on the change of the lattice's energy when one spin changes."""
+        return self._flip_energy(point) if point.parameters else self._fixed_flip_energy
+
+    @cached_property
+    def _fixed_flip_energy(self) -> float:
+        return self._flip_energy(Point(0))
+
+    def _flip_energy(self, point: Point) -> float:
+        return float(
+            max(
+                sum(abs(c.evaluate(point.parameters, float)) * size for c, size in own.items())
+                for own in self._local_ranges
+            )
+        )
+
+    @cached_property
+    def may_freeze(self) -> bool:
+        """Whether forbidden states may leave others with probability 0 at a finite temperature."""
+        return self.graph.is_constrained and not self.graph.has_vacancies
+
+    @property
+    def can_isolate(self) -> bool:
+        """Whether the unknowns are the marginals alone, and `field_bound` holds for them."""
+        return not self.may_freeze and not self.base.multipliers
+
+    def field_bound(self, point: Point) -> float:
+        """A bound on the log of the ratio of two probabilities of a site, unless it `may_freeze`.
+
+        A state that can be forbidden is allowed at least when all the neighbours are vacant.
+        """
+        bound, graph = float(point.beta) * self.flip_energy(point), self.graph
+        if not graph.is_constrained:
+            return bound
+        vacant = bound + math.log(max(map(len, self.groups)))
+        neighbours = max(graph.coordination) * max(len(kind.sites) - 1 for kind in graph.kinds)
+        return 2 * bound + neighbours * vacant
+
+    def floor(self, point: Point) -> float:
+        """The log probability at which a search stops a state that is dying out."""
+        return -200 - 8 * float(point.beta) * self.flip_energy(point)
+
+    def class_members(self) -> tuple[tuple[int, ...], ...]:
+        """The sites of each class."""
+        return members(self.classes)
+
+
+def state_groups_of(graph: FactorGraph) -> dict[Spins, tuple[int, ...]]:
+    """For each type of spin, the groups of its states that can share a field."""
+    types = dict.fromkeys(site.spins for site in graph.sites)
+    return {spins: state_groups(graph, spins, interchangeable(graph, spins)) for spins in types}
+
+
+def _is_affordable(counter: Counter, problem: Problem) -> bool:
+    try:
+        counter.check(problem)
+    except LimitError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""From a boundary inwards: finite trees, shells and the orbits of the recursion."""
