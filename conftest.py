@@ -1,6 +1,7 @@
 """Settings shared by the tests, the doctests and the examples in the docs."""
 
 import os
+import shlex
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -29,7 +30,7 @@ def run(capsys):
     from symbethe.cli import main
 
     def run(*args):
-        status = main([str(arg) for arg in (args[0].split() + list(args[1:]))])
+        status = main([str(arg) for arg in (*shlex.split(args[0]), *args[1:])])
         return (status, *capsys.readouterr())
 
     return run

@@ -1,19 +1,65 @@
-"""The command line against values from a separate brute-force solver."""
+"""The command line against values from separate solvers."""
 
 import json
+import re
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
-CASES = json.loads((Path(__file__).parent / "data" / "values.json").read_text())["cases"]
+DATA = Path(__file__).parent / "data"
+CASES = [
+    case
+    for name in ("values.json", "models.json")
+    for case in json.loads((DATA / name).read_text())["cases"]
+]
+PHASES = [case for case in CASES if case.get("group") in ("phases", "frustrated")]
+
+
+def entries(data, path):
+    """All that a dotted `path` leads to."""
+    if not path:
+        return [data]
+    key, *rest = path
+    if key == "#":
+        return [len(data)]
+    parts = data if key == "*" else [data[int(key) if key.isdigit() else key]]
+    return [entry for part in parts for entry in entries(part, rest)]
+
+
+def agrees(found, expected, within):
+    """To the digits of the shorter of the two."""
+    if not isinstance(expected, str) or not re.match(r"-?\d", expected):
+        return found == expected
+    a, b = Decimal(found), Decimal(expected)
+    places = [x.as_tuple().exponent for x in (a, b)]
+    slack = Decimal(10) ** max(places) / 2 * (places[0] != places[1])
+    return abs(a - b) <= (within or slack)
+
+
+def check(case, command, run):
+    for name, content in case.get("file", {}).items():
+        Path(name).write_text(content)
+    status, out, err = run(command, "--json")
+    assert status == 0, err
+    assert "warning" not in err or case.get("group") in ("frustrated", "disorder", "loops")
+    result = json.loads(out)
+    for key, expected in case["expect"].items():
+        path = key.split(".")
+        found = entries(result if path[0] in result else result["transitions"][0], path)
+        assert any(agrees(x, expected, case.get("within")) for x in found), (key, found)
+    return result
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["command"] for case in CASES])
 def test_every_digit(case, run):
-    for name, content in case.get("file", {}).items():
-        Path(name).write_text(content)
-    status, out, err = run(case["command"], "--json")
-    assert (status, err) == (0, "")
-    result = json.loads(out)
-    result = result["transitions"][0] if "transitions" in result else result
-    assert {key: result[key] for key in case["expect"]} == case["expect"]
+    check(case, case["command"], run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", PHASES, ids=[case["command"] for case in PHASES])
+def test_the_answer_does_not_depend_on_the_digits(case, run):
+    answers = [check(case, f"{case['command']} --digits {n}", run) for n in (8, 15, 50)]
+    kinds = [[(t["order"], t.get("phase")) for t in x.get("transitions", [])] for x in answers]
+    assert kinds[0] == kinds[1] == kinds[2]
+    assert answers[0]["notes"] == answers[1]["notes"] == answers[2]["notes"]

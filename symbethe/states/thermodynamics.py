@@ -202,6 +202,8 @@ def at_infinite_temperature(system: System, point: Point) -> tuple[Thermodynamic
         )
     fields = [_ZERO] * len(layout.fields)
     found = layout.thermodynamics(mean, fields, mean(graph.energy), MINUS_INFINITY, entropy)
+    if fields and all(max(groups) == 1 for groups in system.groups.values()):
+        found = replace(found, h=_ZERO)  # every class has this one field
     return replace(found, specific_heat=_ZERO, susceptibility=_ZERO), replace(
         layout.details(mean), correlations=_uncorrelated(graph), correlation_length=_ZERO
     )

@@ -166,7 +166,7 @@ def test_a_spinodal_without_proof_is_left_out_with_a_note(monkeypatch):
     def no_proof(*_):
         raise NoRoot
 
-    monkeypatch.setattr("symbethe.solving.critical.spinodal", no_proof)
+    monkeypatch.setattr("symbethe.phases.branches.spinodal", no_proof)
     found = sb.bethe(3, spins="potts:3").transitions(digits=12)
     assert found[0].spinodal_ordered is found[0].spinodal_disordered is None
     assert "followed to beta = 1.386, where no spinodal could be proven" in found.notes[-1]

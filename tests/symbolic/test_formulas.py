@@ -13,7 +13,7 @@ import symbethe as sb
 from tests import strategies
 from tests.oracle import Oracle, cube, ring
 
-PRINTED = json.loads((Path(__file__).parent / "data" / "printed_formulas.json").read_text())
+PRINTED = json.loads((Path(__file__).parents[1] / "data" / "printed_formulas.json").read_text())
 beta, h = sympy.symbols("beta h")
 
 

@@ -66,7 +66,7 @@ def test_a_flat_free_energy_is_resolved_at_low_temperature():
 
 
 def test_a_free_energy_too_flat_to_resolve_is_refused(monkeypatch):
-    monkeypatch.setattr("symbethe.solving.flat.MAX_WORK", 1e4)
+    monkeypatch.setattr("symbethe.states.flat.MAX_WORK", 1e4)
     with pytest.raises(sb.LimitError, match=r"too flat.*temperature 0"):
         sb.Lattice(sb.cells.polygon(5), coupling=-1, field=2).solve(beta=150)
 

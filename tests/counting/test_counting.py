@@ -67,7 +67,7 @@ def test_ring_method_refuses_other_cells():
 
 
 def test_five_cube():
-    rows = np.loadtxt(Path(__file__).parent / "data" / "hypercube5.counts", dtype=int)
+    rows = np.loadtxt(Path(__file__).parents[1] / "data" / "hypercube5.counts", dtype=int)
     assert sb.hypercubic(5).partition.terms == {(a, b): c for a, b, c in rows.tolist()}
 
 

@@ -48,7 +48,7 @@ import pytest
         ("solve hypercube:2 --temperature 1e-300", "limit"),
         ("solve hypercube:2 --beta 9**9**9**9", "beta"),
         ("solve hypercube:2 --beta log(-1)", "real"),
-        ("solve hypercube:2 --beta open('made','w')", "real"),
+        ("solve hypercube:2 --beta \"open('made','w')\"", "real"),
         ("solve bethe:2 --beta critical", "no exact critical point"),
         ("sweep hypercube:2 --beta 0.1", "FROM:TO:POINTS"),
         ("sweep hypercube:2 --beta 0:1", "FROM:TO:POINTS"),

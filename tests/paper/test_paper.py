@@ -13,7 +13,7 @@ from sympy import exp, log, sqrt, tanh
 import symbethe as sb
 from symbethe.paper import published
 from tests.oracle import Oracle, cube
-from tests.test_latex import compile_cleanly
+from tests.output.test_latex import compile_cleanly
 
 beta, h, x = sympy.symbols("beta h x")
 
@@ -137,7 +137,7 @@ def test_paper_command(run):
     ]
     points = json.loads(Path("out/critical.json").read_text())
     assert points["hypercube:4"]["beta"] == "0.14536060245966568633859255750152887299265177360470"
-    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
     for line in out.splitlines():
         if line.startswith(("hypercubic", "k = 2d", "jump")):
             assert " | ".join(line.split()[-5:]) in readme
