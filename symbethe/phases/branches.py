@@ -94,6 +94,16 @@ def coexistence(
     return both(enclose_crossing(lambda value: advantage(*both(value)), at, reach))
 
 
+def first_order(
+    phases: Sequence[Phase], point: Point, axis: str, at: float, reach: float
+) -> tuple[FixedPoint, FixedPoint]:
+    """Their `coexistence`, with the proof that both are minima there."""
+    found = coexistence(phases, point, axis, at, reach)
+    if not all(solution.is_minimum for solution in found):
+        raise NoRoot
+    return found
+
+
 class Bifurcation(NamedTuple):
     """The disordered solution where it turns soft, and the expansion about it."""
 

@@ -30,7 +30,8 @@ from symbethe.states.subdivision import OVERLAP, Boxes, Sums
 from symbethe.symbolic.system import System
 
 MAX_FIELDS = 2
-_MAX_WORK = 4e6  # boxes times terms
+_MAX_WORK = 1e6  # boxes times terms
+_CROWD = 20  # the boxes along one field, at one size, past which an interval is split instead
 
 
 def why_none(system: System) -> str | None:
@@ -117,10 +118,12 @@ class _Subdivision:
 
     def covers(self, beta_max: float, jumps: Floats) -> bool:
         """Whether the equilibrium is analytic up to `beta_max`, but for one crossing at each jump."""
-        ends = np.linspace(0, beta_max * (1 + 1e-12), 65)
+        first = min(beta_max, 1 / (self._system.flip_energy(Point(0)) or 1))
+        count = 2 + int(np.log(beta_max / first) / np.log(1.1))
+        ends = np.append(np.linspace(0, first, 9)[:-1], np.geomspace(first, beta_max * (1 + 1e-12), count))
         low, high = ends[:-1], ends[1:]
         while len(low):
-            if self._work > _MAX_WORK or (high - low).min() < 1e-7 * beta_max:
+            if self._work > _MAX_WORK or (1 - low / high).min() < 1e-7:
                 return False
             inside = (low[:, None] < jumps * (1 - 1e-12)) & (jumps * (1 + 1e-12) < high[:, None])
             left = ~self._settles(low, high, inside.any(axis=1))
@@ -165,12 +168,19 @@ class _Subdivision:
                 * (1 + size)
             )
             beaten = ceiling + error < floor[0][boxes.owner]
-            empty, single, _ = subdivision.examine(sums, boxes)
+            empty, single, guess = subdivision.examine(sums, boxes)
+            # A solution that is no rival of the best stays in the search, until it is beaten.
+            at = np.column_stack([guess, boxes.centre[:, n]])
+            lag = floor[0][boxes.owner] - self._potential(at, 0 * at)[0]
+            is_best = np.abs(best[boxes.owner] - boxes.centre[:, :n]) < OVERLAP * boxes.radius[:, :n]
+            rival = has_jump[boxes.owner] & (lag < np.abs(slope[:, n]) * half[boxes.owner] * 2)
+            single &= is_best.all(axis=1) | rival
             singles.append(boxes.take(single & ~beaten))
             boxes = boxes.take(~(empty | single | beaten))
             good[boxes.owner[boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + 1e-4]] = (
                 False
             )
+            good[np.bincount(boxes.owner, minlength=len(good)) > _CROWD**n] = False
             boxes = boxes.take(good[boxes.owner])
             boxes = boxes.halves(boxes.radius[:, :n].argmax(axis=1))
         good[boxes.owner] = False
@@ -223,12 +233,11 @@ class _Subdivision:
         value, slope = density * value, density * mean
         logs = np.zeros((len(centre), len(self._equations)))
         logs[:, self._free] = centre[:, :-1]
-        for row in {tuple(sorted(row)) for row in self._equations.ansatz if row}:
-            weight, total = (
-                arrays.site_weights[row[0]] / row.count(row[0]),
-                log_sum_exp(logs[:, row]),
-            )
+        for row, counts in self._arrays.ports:
+            weighted = logs[:, row] + np.log(counts)
+            weight, total = arrays.site_weights[row[0]] / counts[0], log_sum_exp(weighted)
             value -= weight * total
-            for k, c in enumerate(self._free):
-                slope[:, k] -= weight * row.count(c) * np.exp(logs[:, c] - total) if c in row else 0
+            for j, c in enumerate(row):
+                if c in self._free:
+                    slope[:, self._free.index(c)] -= weight * np.exp(weighted[:, j] - total)
         return value, slope, density * excess, drift

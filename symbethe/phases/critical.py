@@ -101,9 +101,18 @@ class TemperatureScan:
         if not found:
             simpler, other = sorted((span.low, span.high), key=lambda node: len(node.phase.logs))
             found = self._within_flat(simpler, other.point.beta)
-        if span.is_wide or not found:
+        if not found or (span.is_wide and not self._is_simple(span, found)):
             self._leave_open(*span.ends)
         return found
+
+    def _is_simple(self, span: Span, found: Sequence[Transition]) -> bool:
+        """Whether `span` is flat only along the one mode in which its continuous transitions lie."""
+        logs = np.array([span.low.logs, span.high.logs])
+        landscape = self._minima.landscape([span.low.point, span.high.point])
+        jacobians = landscape.step(np.arange(2), logs, slopes=True)[2]
+        second = np.linalg.svd(jacobians, compute_uv=False)[:, -2].min()
+        close = span.low.distance(span.high, BETA) < 5 * SMALLEST_JUMP
+        return close and second > 0.05 and all(t.order == "continuous" for t in found)
 
     def _from_onset(self, onset: Onset, point: Point) -> Transition:
         transition = limits.from_onset(onset, point, self._digits, self._notes)
@@ -178,6 +187,7 @@ class TemperatureScan:
             nodes = [*(n for n in nodes if n.point.beta < end.point.beta), end]
             with contextlib.suppress(SolverError):
                 found.append(self._hidden_instability(end))
+            values = Spectrum(*(x[: len(nodes) - 1] for x in values))
         if end := first(lambda s: s.radius):
             self._notes.append(
                 Caveat(f"from about beta = {end.point.beta:.3g} the best solution {OSCILLATES}")

@@ -89,7 +89,7 @@ def _locate(event: Jump | Onset, point: Point, axis: str) -> tuple[str, Point]:
         ):
             return "first", simple
         phases = event.low.phase, event.high.phase
-        return "first", branches.coexistence(phases, point, axis, event.at, event.reach)[0].point
+        return "first", branches.first_order(phases, point, axis, event.at, event.reach)[0].point
     found = branches.bifurcation(event, point, axis, slopes=False)
     if found.is_continuous:
         return "continuous", found.solution.point

@@ -163,7 +163,7 @@ class Plane:
             special, failed = [], []
             for cluster in lines.clusters(loose, grid):
                 if meeting := self._meeting(cluster, grid, known):
-                    special.append(Line(meeting[0], [meeting[1]]))
+                    special += [Line(meeting[0], [meeting[1]])] * bool(meeting[0])
                     tips |= {id(end): meeting[1] for end in cluster}
                 else:
                     failed.append(cluster)
@@ -178,12 +178,7 @@ class Plane:
                 )
             )
         found = [self._line(chain, tips) for chain in chains]
-        places = [line.places for line in special]
-        return [
-            line
-            for line in (*found, *special)
-            if line.places and (line in special or line.places not in places)
-        ]
+        return [line for line in (*found, *special) if line.places]
 
     def _line(self, chain: list[Crossing], tips: dict[int, Place]) -> Line:
         first, last = ([tips[id(end)]] if id(end) in tips else [] for end in (chain[0], chain[-1]))
@@ -267,8 +262,7 @@ class Plane:
         """The kind and the place of the point at which lines with these `ends` meet."""
         for end in ends:  # on a column of higher symmetry, the transition in temperature is it
             if end.axis == BETA and end.place.parameter.exact in self._special and len(ends) > 1:
-                lone = "critical" if len(ends) == 2 else "bicritical"
-                return "triple" if end.kind == "first" else lone, end.place
+                return _junction(end, [other for other in ends if other is not end]), end.place
         sizes = {axis: 4 * step for axis, step in lines.steps(grid, ends[0].point).items()}
 
         def is_near(point: Point) -> bool:
@@ -392,3 +386,16 @@ def _locate_all(
     jobs: Sequence[tuple[scan.Jump | scan.Onset, Point, str, int]],
 ) -> list[tuple[str, Place, Point] | None]:
     return [crossings.locate(*job) for job in jobs]
+
+
+def _junction(centre: Crossing, others: Sequence[Crossing]) -> str:
+    """The kind of the point at which `others` meet; none if a line only passes through it."""
+    kinds = sorted(other.kind for other in others)
+    alike = len({frozenset(other.phases) for other in others}) == 1
+    if set(kinds) == {centre.kind} and len(others) <= 2 and alike:
+        return ""
+    if centre.kind == "first":
+        return "triple"
+    return {"first": "critical", "continuous continuous first": "bicritical"}.get(
+        " ".join(kinds), "multicritical"
+    )

@@ -204,7 +204,7 @@ def _first_order(
     reach: float,
     ends: Mapping[str, Callable[[], FixedPoint]],
 ) -> FirstOrder:
-    found = FirstOrder.between(*branches.coexistence(phases, point, BETA, at, reach))
+    found = FirstOrder.between(*branches.first_order(phases, point, BETA, at, reach))
     return replace(found, **{name: enclose().ensemble.beta for name, enclose in ends.items()})
 
 

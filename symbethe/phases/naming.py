@@ -42,11 +42,12 @@ def name_of(phase: Phase, point: Point) -> str:
             rows[i] = kind, tuple(phase.partition[c] for c in row)
     kinds = {kind for kind, _ in rows.values()}
     breaks_sites = len(set(rows.values())) > len(kinds)
+    mirrored = breaks_sites and len({tuple(sorted(row)) for _, row in rows.values()}) == 1
     size = max(map(abs, orders))
     if breaks_states and size > 1e-12:
         if not breaks_sites and min(orders) * max(orders) >= 0:
             return "ferromagnet"
-        name = "antiferromagnet" if abs(sum(orders)) < 1e-6 * size else "ferrimagnet"
+        name = "antiferromagnet" if abs(sum(orders)) < 1e-6 * size or mirrored else "ferrimagnet"
     elif breaks_sites:
         signed = all(min(site.spins.moment) == -max(site.spins.moment) for site in graph.sites)
         unlike = len(set(moments)) > len({kind for kind, _ in moments})

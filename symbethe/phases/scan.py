@@ -208,6 +208,8 @@ def _classify(
         if span.is_wide:
             at, reach = _edge(minima, other, ordered.point[axis], axis), 1e-2 * span.scale
         return onset_of(ordered.phase, other.logs, other.point, at, reach)
+    if gap > minima.threshold:  # both may be too flat to move; balls will tell
+        return Jump(at, reach, low, high)
     return unresolved(low.point)
 
 

@@ -68,6 +68,9 @@ class Arrays:
         self.firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
         self.log_counts = np.array([math.log(n) for _, _, n in equations.entries])
         self.levels = np.array(equations.levels, float)[self.columns]
+        rows = {tuple(sorted(row)) for row in set(equations.ansatz) if row}
+        self.ports = [np.unique(row, return_counts=True) for row in rows]
+        """For each class of ports, its orbits and how many of its states are in each."""
         self.sizes = np.array(equations.sizes, float)
         self.mean, self.cavity, self.marginal = (
             np.array(dense(matrix), float)
@@ -219,8 +222,8 @@ class Landscape:
     def normalize(self, logs: Floats) -> Floats:
         """Shift `logs` so that the probabilities of each site add up to 1."""
         result = logs.copy()
-        for row in map(list, set(self.equations.ansatz) - {()}):
-            result[:, row] = logs[:, row] - log_sum_exp(logs[:, row])[:, None]
+        for row, counts in self.arrays.ports:
+            result[:, row] -= log_sum_exp(logs[:, row] + np.log(counts))[:, None]
         return result
 
     def climb(self, owner: Indices, logs: Floats, plain_steps: int = _PLAIN_STEPS) -> Found:

@@ -22,6 +22,9 @@ from symbethe.symbolic.system import System
 
 MAX_SUBDIVIDED_FIELDS = 4
 
+_SHIFT = 0.05  # how far along its soft mode the solutions near a flat seed are sought
+_FEW_SEEDS = 8
+
 
 class Seed(NamedTuple):
     """A solution of `equations` in floating point, with its soft mode if it is nearly flat."""
@@ -214,13 +217,32 @@ def without_images(ordered: Sequence[Candidate], point: Point) -> list[Candidate
 
 def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
     """The solutions near nearly degenerate `seeds`: several may hide near one, or one near all."""
-    system, point, starts = within.system, within.point, []
-    for seed in seeds:
+    system, point = within.system, within.point
+    spread = _spread(seeds, system) if len(seeds) > _FEW_SEEDS else seeds
+    near = [Phase.near(system, seed.equations, seed.logs, point, 1e-2) for seed in seeds]
+    most = max((len(phase.logs) for phase in near), default=0)
+    starts = [x for x, seed in zip(near, seeds, strict=True) if len(x.logs) < most or seed in spread]
+    for seed in spread:
         logs, mode = np.array(seed.logs), np.array(seed.mode)
         whole = Phase(system, seed.equations, tuple(range(len(logs))), ())
-        starts.append(Phase.near(system, seed.equations, seed.logs, point, 1e-2))
-        starts += [whole.at((logs + t * mode).tolist()) for t in (0.05, -0.05)]
+        starts += [whole.at((logs + t * mode).tolist()) for t in (_SHIFT, -_SHIFT)]
     return [_sharpen(phase.enclose(point, 1)) for phase in within.flat.settle(starts)]
+
+
+def _spread(seeds: list[Seed], system: System) -> list[Seed]:
+    """Of seeds along a flat valley and its images, one for each stretch: that of largest m."""
+
+    def moment(seed: Seed) -> float:
+        weights = seed.equations.site_weights(system.graph.magnetization.of_sites[0][1])
+        return float(np.exp(seed.logs) @ np.array(weights, float))
+
+    kept: list[tuple[Seed, list[float]]] = []
+    for seed in sorted(seeds, key=moment, reverse=True):
+        shape = sorted(np.exp(seed.logs))
+        alike = (other for old, other in kept if old.equations is seed.equations)
+        if not any(_close(shape, other, _SHIFT / 2) for other in alike):
+            kept.append((seed, shape))
+    return [seed for seed, _ in kept]
 
 
 def _sharpen(solution: FixedPoint) -> Candidate:

@@ -196,7 +196,8 @@ def test_reentrant_antiferromagnet():
 
 def test_antiferromagnets_without_a_field():
     assert sb.hypercubic(2, coupling=-1).critical_point().beta == log(2 + sqrt(5)) / 4
-    assert sb.bethe(4, spins="potts:3", coupling=-1).critical_point().beta == log(4)
+    with pytest.warns(sb.SymbetheWarning, match=r"from beta = 1\.38\d+ to 1\.40\d+ .* too flat"):
+        assert sb.bethe(4, spins="potts:3", coupling=-1).critical_point().beta == log(4)
     assert len(sb.Lattice(sb.cells.polygon(3), coupling=-1).transitions()) == 0
 
 
