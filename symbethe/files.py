@@ -1,13 +1,17 @@
 """Writing files so that none is ever left half written."""
 
 import contextlib
+import errno
 import os
+import re
 import stat
 from pathlib import Path
 
 from symbethe.errors import OutputError
 
 StrPath = str | os.PathLike[str]
+
+_MOST_LINKS = 40
 
 
 def check_writable(path: StrPath) -> None:
@@ -19,7 +23,7 @@ def check_writable(path: StrPath) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise OutputError(f"cannot write {target}: it is read-only; give another path")
         if not _is_stream(target):
-            probe = _scratch(target.resolve())
+            probe = _scratch(Path(os.path.realpath(target)))
             probe.touch()
             probe.unlink()
     except OutputError:
@@ -44,10 +48,13 @@ def write_atomically(path: StrPath, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     try:
-        if _is_stream(target):
+        if (descriptor := _descriptor(target)) is not None:
+            with open(descriptor, "wb", closefd=False) as stream:  # it may be open for appending
+                stream.write(data)
+        elif _is_stream(target):
             target.write_bytes(data)
         else:
-            _replace(target.resolve(), data)
+            _replace(Path(os.path.realpath(target)), data)
     except OSError as error:
         raise _failure(target, error) from error
 
@@ -65,8 +72,20 @@ def _replace(target: Path, data: bytes) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """Devices and pipes are written in place: renaming over one would destroy it."""
-    return path.is_char_device() or path.is_fifo()
+    """Devices, pipes and open descriptors are written in place: renaming would destroy them."""
+    return path.is_char_device() or path.is_fifo() or _descriptor(path) is not None
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open file that a name such as ``/dev/stdout`` leads to, link by link."""
+    for _ in range(_MOST_LINKS):
+        place = os.path.join(os.path.realpath(path.parent), path.name)
+        if match := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/([0-9]+)", place):
+            return int(match[1])
+        if not path.is_symlink():
+            return None
+        path = path.parent / path.readlink()
+    raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
 
 
 def _scratch(target: Path) -> Path:

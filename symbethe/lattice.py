@@ -32,7 +32,8 @@ from symbethe.reading import ranges
 from symbethe.reading.cell import Cell
 from symbethe.reading.model import MAX_CELLS_PER_SITE, Model
 from symbethe.reading.numbers import check_digits, integer
-from symbethe.reading.settings import BUILT_IN, Settings, as_cell
+from symbethe.reading.objects import as_cell
+from symbethe.reading.settings import BUILT_IN, Settings
 from symbethe.states import solve
 from symbethe.states.solution import Solution, Solutions
 from symbethe.symbolic.counts import uniform_cost, uniform_partition
@@ -60,7 +61,8 @@ class Lattice:
     Parameters
     ----------
     cell
-        A `Cell`, a `Model`, a networkx graph or a sympy energy.
+        A `Cell` or a `Model`; or a networkx graph, a mapping from pairs, a matrix or a DataFrame
+        of couplings J in ``E = -J s s``; or the energy itself, in sympy or as a dimod model.
     cells_per_site
         The number q of cells that share each site, 2 by default, or one number for each site.
     spins

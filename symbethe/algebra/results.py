@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 from symbethe.algebra import reals
 from symbethe.algebra.algebraic import polynomial_text
 from symbethe.algebra.values import Value
-from symbethe.errors import InputError
 
 if TYPE_CHECKING:
     import pandas
@@ -122,10 +121,7 @@ def flatten(tree: Any, path: str = "") -> dict[str, Value]:
 
 def data_frame(records: Sequence[Mapping[str, Any]]) -> pandas.DataFrame:
     """A table of the entries of `records` that are no lists, with numbers as floats."""
-    try:
-        import pandas
-    except ImportError:
-        raise InputError("to_pandas needs pandas; install it") from None
+    import pandas
 
     def cell(entry: Any) -> Any:
         try:

@@ -120,7 +120,9 @@ class _Subdivision:
         """Whether the equilibrium is analytic up to `beta_max`, but for one crossing at each jump."""
         first = min(beta_max, 1 / (self._system.flip_energy(Point(0)) or 1))
         count = 2 + int(np.log(beta_max / first) / np.log(1.1))
-        ends = np.append(np.linspace(0, first, 9)[:-1], np.geomspace(first, beta_max * (1 + 1e-12), count))
+        ends = np.append(
+            np.linspace(0, first, 9)[:-1], np.geomspace(first, beta_max * (1 + 1e-12), count)
+        )
         low, high = ends[:-1], ends[1:]
         while len(low):
             if self._work > _MAX_WORK or (1 - low / high).min() < 1e-7:
@@ -172,7 +174,9 @@ class _Subdivision:
             # A solution that is no rival of the best stays in the search, until it is beaten.
             at = np.column_stack([guess, boxes.centre[:, n]])
             lag = floor[0][boxes.owner] - self._potential(at, 0 * at)[0]
-            is_best = np.abs(best[boxes.owner] - boxes.centre[:, :n]) < OVERLAP * boxes.radius[:, :n]
+            is_best = (
+                np.abs(best[boxes.owner] - boxes.centre[:, :n]) < OVERLAP * boxes.radius[:, :n]
+            )
             rival = has_jump[boxes.owner] & (lag < np.abs(slope[:, n]) * half[boxes.owner] * 2)
             single &= is_best.all(axis=1) | rival
             singles.append(boxes.take(single & ~beaten))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from symbethe.algebra.forms import natural
 from symbethe.errors import InputError, LimitError, quote
 from symbethe.model.automorphisms import unreached
+from symbethe.reading.graphs import bonds_of, warn
 from symbethe.reading.numbers import integer, normalize_minus, rational
 
 if TYPE_CHECKING:
@@ -111,18 +112,31 @@ class Cell:
             )
 
     @classmethod
-    def from_edges(cls, edges: Iterable[Sequence[Any]], *, name: str = "cell") -> Cell:
-        """Build a cell from bonds ``(i, j)`` of coupling 1, or ``(i, j, coupling)``."""
-        return cls(_bonds(edges), name=name)
+    def from_edges(cls, edges: Any, *, name: str = "cell") -> Cell:
+        """Build a cell from bonds ``(i, j)`` of coupling 1, or ``(i, j, J)``, with ``E = -J s s``.
+
+        They may also be a mapping ``{(i, j): J}``, or the rows of an array or of a DataFrame.
+        """
+        if hasattr(edges, "itertuples"):
+            from symbethe.reading.objects import from_frame
+
+            return from_frame(edges, name)
+        return cls(bonds_of(edges), name=name)
 
     @classmethod
     def from_networkx(
-        cls, graph: networkx.Graph[Any], *, weight: str = "weight", name: str = "cell"
+        cls, graph: networkx.Graph[Any], *, weight: str | None = "weight", name: str = "cell"
     ) -> Cell:
-        """Build a cell from a graph, with the edge attribute `weight` (1 if absent) as coupling."""
+        """Build a cell from a graph, with the edge attribute `weight` (1 if absent) as coupling.
+
+        If no edge has a ``"weight"``, an attribute such as ``"J"`` serves. With None, all
+        couplings are 1.
+        """
         if not hasattr(graph, "edges"):
             raise InputError(f"expected a networkx graph, not {quote(graph)}")
-        bonds = _bonds(graph.edges(data=weight, default=1))
+        bonds = bonds_of(list(graph.edges(data=True)), weight)
+        if any(own.get(key) for own in graph.nodes.values() for key in ("h", "H", "field", "bias")):
+            warn("the fields of the nodes are ignored; give them as the site energies of a Model")
         return cls(bonds, sites=_order_labels(None, list(graph)), name=name)
 
     @classmethod
@@ -131,8 +145,9 @@ class Cell:
     ) -> Cell:
         """Build a cell from its energy, a sympy polynomial in its spins.
 
-        `spins` defaults to the symbols named ``s0``, ``s1``, ... (or ``s_0``, ...), and to all
-        symbols if none is so named. The other symbols become named couplings.
+        `spins` defaults to the symbols with names such as ``s0``, ``S_1`` or ``sigma2``, and
+        if there is none, to all whose names do not begin with J or K. The other symbols become
+        named couplings.
 
         >>> from sympy import symbols
         >>> s0, s1, s2, J = symbols("s0:3 J")
@@ -144,8 +159,7 @@ class Cell:
         if not isinstance(energy, sympy.Expr):
             raise InputError(f"the energy must be a sympy expression, not {quote(energy)}")
         if spins is None:
-            symbols = sorted(energy.free_symbols, key=lambda s: natural(str(s)))
-            spins = [s for s in symbols if re.fullmatch(r"s_?[0-9]+", str(s))] or symbols
+            spins = _spins_of(energy)
         if not spins or not energy.is_polynomial(*spins):
             raise InputError("the energy must be a polynomial in at least one spin")
         exact = energy.xreplace(
@@ -241,15 +255,22 @@ def _order_labels(
     return tuple(labels)
 
 
-def _bonds(edges: Iterable[Sequence[Any]]) -> list[tuple[tuple[Any, Any], object]]:
-    bonds: dict[frozenset[Any], tuple[tuple[Any, Any], object]] = {}
-    for edge in edges:
-        if not isinstance(edge, Sequence) or len(edge) not in (2, 3):
-            raise InputError(f"an edge is (i, j) or (i, j, coupling), not {quote(edge)}")
-        i, j, coupling = (*edge, 1)[:3]
-        if i == j:
-            raise InputError(f"the edge {quote(edge)} is a self-loop")
-        if frozenset((i, j)) in bonds:
-            raise InputError(f"the bond {quote((i, j))} is given twice")
-        bonds[frozenset((i, j))] = (i, j), coupling
-    return list(bonds.values())
+def _spins_of(energy: sympy.Expr) -> list[sympy.Symbol]:
+    """The symbols that are spins, where their names leave no doubt."""
+    symbols = sorted(energy.free_symbols, key=lambda s: natural(str(s)))
+
+    def named(pattern: str) -> list[sympy.Symbol]:
+        return [s for s in symbols if re.fullmatch(pattern, str(s))]
+
+    if spins := named(r"s_?[0-9]+"):
+        return spins
+    spins = named(r"(?i)(s|\\?sigma|\N{GREEK SMALL LETTER SIGMA}|spin)_?\{?[0-9]+\}?")
+    couplings = named(r"[JKHDLB]\w*|[jkg][0-9]*" if spins else r"[JK]\w*")
+    rest = [s for s in symbols if s not in couplings]
+    if (spins and spins != rest) or (couplings and (not rest or named("[AI]"))):
+        raise InputError(f"cannot tell which of {quote(symbols)} are spins; name them with spins=")
+    terms = [term.free_symbols & set(rest) for term in energy.expand().as_ordered_terms()]
+    if not spins and len(terms) > 1 and min(map(len, terms)) > 2:
+        for common in sorted(set.intersection(*terms), key=str)[:1]:
+            warn(f"{common} is taken for a spin; if it is a coupling, name the spins with spins=")
+    return rest

@@ -1,15 +1,24 @@
-"""Opening a cell file: its size, its encoding and its format."""
+"""Opening a cell file: its size, its packing, its encoding and its format."""
 
 import codecs
+import gzip
+import io
 import re
+import unicodedata
+import warnings
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from symbethe.algebra.rationals import spell
-from symbethe.errors import InputError, LimitError
+from symbethe.errors import InputError, LimitError, SymbetheWarning
 from symbethe.files import StrPath
 from symbethe.reading.cell import Cell
-from symbethe.reading.cell_toml import read_toml
-from symbethe.reading.edge_list import read_edge_list
+from symbethe.reading.formats import graphs
+from symbethe.reading.formats.edge_list import read_edge_list, read_table
+from symbethe.reading.formats.matrices import read_matrix_market
+from symbethe.reading.formats.rows import MAX_LINE, sheet_rows
+from symbethe.reading.formats.toml import read_toml
 from symbethe.reading.model import Model
 
 MAX_FILE_BYTES = 1_000_000
@@ -20,25 +29,67 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TOML = re.compile(r"^\s*(\[\[\s*(terms|cells|sites)|(sites|terms)\s*=)", re.MULTILINE)
+_FORMATS: tuple[tuple[str, str, Callable[[str, str, list[str]], Cell | Model]], ...] = (
+    (".toml", r"^[ \t]*(\[\[\s*(terms|cells|sites)|(sites|terms)\s*=)", read_toml),
+    (".graphml", r"<graphml[\s>]", graphs.read_graphml),
+    (".gml", r"^[ \t]*graph\s*\[", graphs.read_gml),
+    (".g6", r"\A\s*>>graph6<<", graphs.read_graph6),
+    ("", r"^[ \t]*\*(?i:vertices)\s", graphs.read_pajek),
+    ("", r"\A\s*%%?(?i:MatrixMarket)", read_matrix_market),
+    ("", r"^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]", graphs.read_dimacs),
+)
+"""The suffix of each format, what gives it away, and its reader. Any other text is a table."""
+
+_NOT_READ = {
+    r"\A\s*<[?!a-zA-Z][^\n]*>": "XML other than GraphML",
+    r'\A\s*(\[\s*)?\{\s*"': "JSON",
+    r"^[ \t]*(strict\s+)?(di)?graph\b[^\n]*\{": "DOT",
+    r"\A\s*>>(sparse|digraph)6<<": "sparse6 or digraph6",
+}
 
 
 def load(path: StrPath) -> Cell | Model:
-    """Read a cell from an edge list or a TOML file. Nothing in the file is evaluated."""
-    file = Path(path)
+    """Read a cell, or a model, from a file. Nothing in the file is evaluated."""
+    file, notes = Path(path), list[str]()
     try:
         with file.open("rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', error)}") from error
     try:
-        if len(data) > MAX_FILE_BYTES:
-            raise LimitError(f"the file is too large: the size limit is {MAX_FILE_BYTES} bytes")
-        text = _decode(data)
-        is_toml = file.suffix.lower() == ".toml" or _TOML.search(text)
-        return (read_toml if is_toml else read_edge_list)(text, file.name)
+        cell = _read(data, file.name, notes)
     except InputError as error:
         raise type(error)(f"{file}: {error}") from None
+    for note in notes:
+        warnings.warn(f"{file}: {note}", SymbetheWarning, stacklevel=2)
+    return cell
+
+
+def _read(data: bytes, name: str, notes: list[str]) -> Cell | Model:
+    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_FILE_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"this gzip file is damaged: {error}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise LimitError(
+            f"the file is too large: the size limit is {MAX_FILE_BYTES} bytes, unpacked"
+        )
+    if data.startswith(b"PK\x03\x04"):
+        return read_table(sheet_rows(data, 10 * MAX_FILE_BYTES), name, notes)
+    text, suffix = _decode(data), Path(name.lower().removesuffix(".gz")).suffix
+    if suffix in (".sif", ".qubo"):
+        cause = (
+            "binary variables, not Ising spins" if suffix == ".qubo" else "a column of relations"
+        )
+        raise InputError(f"line 1: a {suffix} file has {cause}, and is not read")
+    for own, pattern, reader in _FORMATS:
+        if (own and suffix == own) or re.search(pattern, text, re.MULTILINE):
+            return reader(text, name, notes)
+    for pattern, kind in _NOT_READ.items():
+        if re.search(pattern, text[:MAX_LINE], re.MULTILINE):
+            raise InputError(f"line 1: this format, {kind}, is not read; save a list of bonds")
+    return read_edge_list(text, name, notes)
 
 
 def _decode(data: bytes) -> str:
@@ -48,14 +99,18 @@ def _decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line}: this is not UTF-8 or UTF-16 text; save it as UTF-8"
-        ) from None
+        # Where part of it is UTF-8, one name could come out in two spellings.
+        text = data.decode("cp1252", "replace")
+        if encoding != "utf-8" or not data.decode(errors="ignore").isascii() or "\ufffd" in text:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line}: this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8"
+            ) from None
     if "\0" in text:
         raise InputError("this is not a text file; save it as an edge list or as TOML")
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
-    return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
+    text = text.translate({0xFF10 + k: str(k) for k in range(10)})  # the digits of East Asia
+    return re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text)).removesuffix("\x1a")
 
 
 def summary(cell: Cell | Model) -> str:

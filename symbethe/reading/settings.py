@@ -12,7 +12,7 @@ from symbethe.algebra import reals
 from symbethe.algebra.forms import Form
 from symbethe.algebra.laurent import signed_sum, text_term
 from symbethe.algebra.rationals import spell
-from symbethe.errors import InputError, LimitError, quote
+from symbethe.errors import InputError, LimitError
 from symbethe.model.graph import (
     COUPLING,
     CRYSTAL_FIELD,
@@ -222,20 +222,6 @@ class Settings:
                 shown.append(f"{key} {spell_form(self.built_in[name])}")
         shown += [f"{k} {spell_form(v)}" for k, v in self.numbers.items() if k not in without]
         return ", ".join(shown)
-
-
-def as_cell(cell: Any) -> Cell | Model:
-    """A cell or a model, given as one, as a networkx graph or as a sympy energy."""
-    if isinstance(cell, Cell | Model):
-        return cell
-    if hasattr(cell, "edges"):
-        return Cell.from_networkx(cell)
-    if hasattr(cell, "free_symbols"):
-        return Cell.from_energy(cell)
-    raise InputError(
-        f"expected a Cell, a Model, a networkx graph or a sympy energy, not {quote(cell)}; "
-        "see symbethe.cells and Lattice.parse"
-    )
 
 
 def spell_form(form: Form) -> str:

@@ -221,7 +221,9 @@ def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
     spread = _spread(seeds, system) if len(seeds) > _FEW_SEEDS else seeds
     near = [Phase.near(system, seed.equations, seed.logs, point, 1e-2) for seed in seeds]
     most = max((len(phase.logs) for phase in near), default=0)
-    starts = [x for x, seed in zip(near, seeds, strict=True) if len(x.logs) < most or seed in spread]
+    starts = [
+        x for x, seed in zip(near, seeds, strict=True) if len(x.logs) < most or seed in spread
+    ]
     for seed in spread:
         logs, mode = np.array(seed.logs), np.array(seed.mode)
         whole = Phase(system, seed.equations, tuple(range(len(logs))), ())

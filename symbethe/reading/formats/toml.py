@@ -7,7 +7,7 @@ from typing import Any
 
 from symbethe.errors import InputError, quote
 from symbethe.reading.cell import MAX_SITES, Cell, read_coupling
-from symbethe.reading.lines import Entry, at_line, build
+from symbethe.reading.formats.entries import Entry, at_line, build
 from symbethe.reading.model import Model
 from symbethe.reading.numbers import integer, normalize_minus
 
@@ -48,7 +48,7 @@ class _Locator:
         return self.text.count("\n", 0, offset) + 1
 
 
-def read_toml(text: str, name: str) -> Cell | Model:
+def read_toml(text: str, name: str, notes: list[str]) -> Cell | Model:
     """Read ``sites`` and the tables ``[[terms]]``, or the tables of a model."""
     try:
         # Floats stay text, so that no digit of a coupling is lost.
@@ -71,16 +71,16 @@ def read_toml(text: str, name: str) -> Cell | Model:
             f"line {where.key('cells')}: a file with [[cells]] begins with version = 2"
         )
     _check_keys(data, ("sites", "terms", "version"), where, None)
-    return _read_terms(data, where, name)
+    return _read_terms(data, where, name, notes)
 
 
-def _read_terms(data: dict[str, Any], where: _Locator, name: str) -> Cell:
+def _read_terms(data: dict[str, Any], where: _Locator, name: str, notes: list[str]) -> Cell:
     tables = data.get("terms", [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"line {where.key('terms')}: start each group of terms with [[terms]]")
     entries = [entry for k, table in enumerate(tables) for entry in _entries(table, where, k)]
     if "sites" not in data or not entries:
-        return build(entries, None, name, powers=True)
+        return build(entries, None, name, notes, powers=True)
     used = {label for entry in entries for label in entry.sites}
     with at_line(where.key("sites")):
         sites = _declared(data["sites"], used)
@@ -97,7 +97,7 @@ def _read_terms(data: dict[str, Any], where: _Locator, name: str) -> Cell:
                 f"line {where.key('sites')}: the cell is disconnected: "
                 f"site {quote(label)} is in no term"
             )
-    return build(entries, sites, name, powers=True)
+    return build(entries, sites, name, notes, powers=True)
 
 
 def _entries(table: dict[str, Any], where: _Locator, k: int) -> list[Entry]:

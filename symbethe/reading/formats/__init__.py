@@ -1,0 +1,1 @@
+"""The formats of cell files, each from its text to a cell or a model."""

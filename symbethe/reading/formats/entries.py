@@ -1,0 +1,116 @@
+"""The checks that all formats share, with errors and warnings that name the line."""
+
+import contextlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+from symbethe.errors import InputError, quote
+from symbethe.model.automorphisms import unreached
+from symbethe.reading.cell import MAX_SITES, Cell, read_coupling
+from symbethe.reading.numbers import integer, normalize_minus
+
+NO_FIELDS = "a list of bonds holds no fields: use --field, or a model file with site energies"
+
+
+class Entry(NamedTuple):
+    """One term as a file gives it."""
+
+    line: int
+    sites: tuple[Hashable, ...]
+    coupling: object
+
+
+@contextlib.contextmanager
+def at_line(line: int) -> Iterator[None]:
+    """Put the number of the line in front of an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"line {line}: {error}") from None
+
+
+def label(field: str) -> Hashable:
+    """Numbered sites are integers, so that 1, 01 and 1.0 are the same site."""
+    match = re.fullmatch(r"([-+]?[0-9]{1,18})(\.0*)?", normalize_minus(field))
+    return int(match[1]) if match else field
+
+
+def one_direction(entries: Sequence[Entry]) -> Sequence[Entry]:
+    """Each bond once, if every one is listed in both directions."""
+    by_sites = {entry.sites: entry for entry in entries}
+    partners = [by_sites.get(entry.sites[::-1], entry) for entry in entries]
+    if len(by_sites) < len(entries) or any(a is b for a, b in zip(entries, partners, strict=True)):
+        return entries
+    kept: dict[frozenset[Hashable], Entry] = {}
+    for entry in entries:
+        first = kept.setdefault(frozenset(entry.sites), entry)
+        with at_line(entry.line):
+            if read_coupling(first.coupling) != read_coupling(entry.coupling):
+                raise InputError(
+                    f"the bond {quote(list(entry.sites))} has another coupling in the other "
+                    f"direction, on line {first.line}"
+                )
+    return list(kept.values())
+
+
+def build(
+    entries: Sequence[Entry],
+    sites: Sequence[Hashable] | None,
+    name: str,
+    notes: list[str],
+    powers: bool = False,
+) -> Cell:
+    """Check the terms of a file and make its cell. With `powers`, a term may repeat a site."""
+    if not entries:
+        raise InputError("the file holds no bond or term")
+    first_line: dict[frozenset[Hashable], int] = {}
+    labels: dict[Hashable, int] = {}
+    for line, group, coupling in entries:
+        with at_line(line):
+            read_coupling(coupling)
+            key = frozenset(Counter(group).items())
+            if len(key) < len(group) and not powers:
+                raise InputError(
+                    f"{quote(list(group))} names a site twice (a self-loop, or a field); {NO_FIELDS}"
+                )
+            if key in first_line:
+                raise InputError(
+                    f"the {'bond' if len(key) == 2 else 'term'} {quote(list(group))} is given "
+                    f"twice (first on line {first_line[key]}); give it once, with its whole coupling"
+                )
+            first_line[key] = line
+            for site in group:
+                labels.setdefault(site, line)
+            integer(len(labels), "the number of sites", 1, MAX_SITES)
+    for site in unreached(labels, (entry.sites for entry in entries))[:1]:
+        raise InputError(
+            f"line {labels[site]}: the cell is disconnected: nothing leads from site "
+            f"{quote(site)} to site {quote(next(iter(labels)))} of line {entries[0].line}"
+        )
+    spellings: dict[str, Hashable] = {}
+    for site, line in labels.items():
+        letters = unicodedata.normalize("NFKD", str(site).casefold())
+        other = spellings.setdefault(
+            "".join(c for c in letters if not unicodedata.combining(c)), site
+        )
+        if other != site:
+            notes.append(
+                f"line {line}: {quote(site)} and {quote(other)} of line {labels[other]} differ only "
+                "by case or accent, and are read as two sites"
+            )
+    return Cell([entry[1:] for entry in entries], sites=sites, name=name)
+
+
+def check_size(line: int, entries: Sequence[Entry], sites: int, bonds: int | None) -> None:
+    """Refuse a size line that disagrees with the rows."""
+    found = len({site for entry in entries for site in entry.sites})
+    distinct = len({frozenset(entry.sites) for entry in entries})
+    if found != sites or bonds not in (None, len(entries), distinct):
+        stated = f"{sites} sites" + f" and {bonds} bonds" * (bonds is not None)
+        raise InputError(
+            f"line {line}: this size line says {stated}, but the rows have {found} sites and "
+            f"{len(entries)} bonds; check that the file is whole"
+        )
