@@ -1,5 +1,10 @@
 """The exceptions and the warning that symbethe raises."""
 
+import warnings
+from typing import TypeVar
+
+R = TypeVar("R")
+
 
 class SymbetheError(Exception):
     """Base class of every error that symbethe raises on purpose."""
@@ -44,3 +49,11 @@ def quote(value: object) -> str:
     except ValueError:  # an integer past Python's limit on printed digits
         return "a huge number"
     return text if len(text) <= 80 else f"{text[:60]}...{text[-17:]}"
+
+
+def warned(result: R) -> R:
+    """`result`, once the caveats among its ``notes`` have been raised as warnings."""
+    for note in getattr(result, "notes", ()):
+        if isinstance(note, Caveat):
+            warnings.warn(note, SymbetheWarning, stacklevel=3)
+    return result

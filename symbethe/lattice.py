@@ -5,19 +5,19 @@ from __future__ import annotations
 import dataclasses
 import functools
 import os
-import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from symbethe import cells, tasks
 from symbethe.algebra.laurent import LaurentPolynomial
 from symbethe.counting.counter import Counter
 from symbethe.counting.plan import Options, check_options
 from symbethe.counting.table import Cost
-from symbethe.errors import Caveat, FieldLimitError, InputError, SymbetheWarning, quote
+from symbethe.errors import Caveat, FieldLimitError, InputError, warned
 from symbethe.files import StrPath
+from symbethe.loops import correction
 from symbethe.model.point import Point
 from symbethe.output.bifurcations import Bifurcations
 from symbethe.output.description import Description
@@ -47,9 +47,8 @@ if TYPE_CHECKING:
 
     import sympy
 
+    from symbethe.random_lattice import RandomLattice
     from symbethe.symbolic.closed_form import ClosedForm
-
-R = TypeVar("R")
 
 
 class Lattice:
@@ -167,6 +166,16 @@ class Lattice:
         """What was understood: sites, states, cells, energy, parameters, symmetry and fields."""
         return Description(self._settings, self._system)
 
+    def disordered(self, distribution: object) -> RandomLattice:
+        """This lattice with the coupling of each term multiplied by an independent random factor.
+
+        `distribution` is ``"V:P,V:P,..."``, a mapping from values to probabilities, or
+        ``"nishimori"``: 1 with the probability ``1 / (1 + exp(-2 beta J))``, and else -1.
+        """
+        from symbethe.random_lattice import RandomLattice
+
+        return RandomLattice(self, distribution)
+
     def count(self) -> LaurentPolynomial:
         """The cell's states as `symbethe.count` gives them: with the same fields on all sites."""
         return uniform_partition(self._system)
@@ -256,9 +265,7 @@ class Lattice:
             if len(self._system.graph.kinds) > 1 or max(map(max, self._system.groups.values())) > 1:
                 raise
             note = Caveat(f"only N is given, with the same field on all sites: {error}")
-        formulas = Formulas(title, self.count(), False, note)
-        _warn([note])
-        return formulas
+        return warned(Formulas(title, self.count(), False, note))
 
     def closed_form(self) -> ClosedForm:
         """The exact polynomial for ``h``, and its ordered root in radicals where it is quadratic.
@@ -289,26 +296,30 @@ class Lattice:
 
     # Numbers
 
-    def transitions(self, *, digits: int = 50, beta_max: object = None) -> Transitions:
+    def transitions(
+        self, *, digits: int = 50, beta_max: object = None, loops: bool = False
+    ) -> Transitions:
         """The transitions in temperature, by rising beta.
 
-        The search goes up to `beta_max`: by default, to where the cell is all but frozen.
+        The search goes up to `beta_max`: by default, to where the cell is all but frozen. With
+        `loops`, a transition also has ``beta_one_loop``, its correction towards the cubic lattice.
         """
-        limit = None if beta_max is None else ranges.parameter(beta_max, "the largest beta")
-        if limit is not None and limit <= 0:
-            raise InputError(f"the largest beta must be positive, not {quote(beta_max)}")
-        return _warned(find_transitions(self._system, limit, check_digits(digits)))
+        cubic = correction.recognise(self._system, self.cell) if loops else None
+        found = find_transitions(self._system, ranges.largest_beta(beta_max), check_digits(digits))
+        return warned(correction.corrected(found, cubic) if cubic else found)
 
-    def critical_point(self, *, digits: int = 50) -> Transition | None:
-        """The hottest of the `transitions`, or None if there is none.
+    def critical_point(self, *, digits: int = 50, loops: bool = False) -> Transition | None:
+        """The hottest of the `transitions`, or None if none is found.
 
         >>> point = hypercubic(2).critical_point()
         >>> point.beta
         log(2 + sqrt(5))/4
         >>> point.evalf(30)
         0.360908868794702585623319185068
+        >>> round(hypercubic(3).critical_point(loops=True).beta_one_loop, 7)
+        0.2219485
         """
-        return next(iter(self.transitions(digits=digits)), None)
+        return next(iter(self.transitions(digits=digits, loops=loops)), None)
 
     def solve(
         self,
@@ -325,7 +336,7 @@ class Lattice:
         """
         digits = check_digits(digits)
         system, point, critical = self._locate(beta, temperature, field, digits)
-        return _warned(critical or solve.solve(system, [point], digits, thorough=True)[0])
+        return warned(critical or solve.solve(system, [point], digits, thorough=True)[0])
 
     def _locate(
         self, beta: object, temperature: object, field: object, digits: int
@@ -351,7 +362,7 @@ class Lattice:
         system, point, critical = self._locate(beta, temperature, field, digits)
         if critical:
             return Solutions((critical,), critical.complete)
-        return _warned(solve.solve_all(system, point, digits))
+        return warned(solve.solve_all(system, point, digits))
 
     def sweep(
         self,
@@ -382,7 +393,7 @@ class Lattice:
         work = self._family, line, check_digits(digits), *self._workers(executor, progress)
         found, others = sweep.equilibria(*work), sweep.all_branches(*work) if branches else ()
         marks = functools.partial(sweep.marks, self._family, line)
-        return _warned(Sweep(line.title, line, digits, found, marks, others))
+        return warned(Sweep(line.title, line, digits, found, marks, others))
 
     def _workers(
         self, executor: Executor | None, progress: tasks.Progress | None
@@ -471,7 +482,7 @@ class Lattice:
         lines = plane.lines(rows, digits, *self._workers(executor, progress))
         extent = (columns[0], columns[-1]), (rows[0], rows[-1])
         title, regions = settings.title([axis]), plane.regions(rows[-1])
-        return _warned(Diagram(title, parameter, lines, regions, extent, plane.notes))
+        return warned(Diagram(title, parameter, lines, regions, extent, plane.notes))
 
 
 def hypercubic(d: int, **settings: Any) -> Lattice:
@@ -537,15 +548,3 @@ def estimate(
     'ring'
     """
     return Lattice(cell, spins=spins, **options).estimate()
-
-
-def _warn(notes: Iterable[str], depth: int = 3) -> None:
-    for note in notes:
-        if isinstance(note, Caveat):
-            warnings.warn(note, SymbetheWarning, stacklevel=depth)
-
-
-def _warned(result: R) -> R:
-    """`result`, once its caveats have been raised as warnings."""
-    _warn(getattr(result, "notes", ()), depth=4)
-    return result

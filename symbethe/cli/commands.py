@@ -71,13 +71,14 @@ def _export(output: str | None, as_json: bool, compute: Callable[[], Table]) -> 
 @options.style
 @options.as_json
 @options.output
+@options.disorder
 @options.model
 def formulas(
     kind: str, free_energy: bool, as_json: bool, output: str | None, **settings: Any
 ) -> None:
     """Write the cavity equations, m and E as exact formulas."""
     style = options.take_style(settings)
-    lattice = options.make_lattice(**settings)
+    lattice, own = options.make_any(settings, {"free_energy": free_energy}, {})
     writers: dict[str, Callable[[Any], str]] = {
         "latex": lambda result: result.latex(**style),
         "document": lambda result: result.document(**style),
@@ -85,21 +86,24 @@ def formulas(
         "json": lambda result: to_json(result.as_dict()),
     }
     write = writers["json" if as_json else kind]
-    _write(output, lambda: write(lattice.formulas(free_energy=free_energy)))
+    _write(output, lambda: write(lattice.formulas(**own)))
 
 
 @symbethe.command()
 @options.digits(50)
 @click.option("--beta-max", metavar="B", help="Search up to this beta [until the cell is frozen].")
+@click.option("--loops", is_flag=True, help="Add the one-loop correction for the cubic lattice.")
 @click.option("--format", "kind", type=click.Choice(["text", "latex", "json"]), help="[text]")
 @options.style
 @options.as_json
 @options.output
+@options.disorder
 @options.model
 def critical(kind: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
     """Find the transitions in temperature."""
     style, search = options.take_style(settings), options.take(settings, "digits", "beta_max")
-    find = functools.partial(options.make_lattice(**settings).transitions, **search)
+    lattice, own = options.make_any(settings, options.take(settings, "loops"), {})
+    find = functools.partial(lattice.transitions, **search, **own)
     if kind == "latex" and not as_json:
         _write(output, lambda: find().latex(**style))
     else:
@@ -109,9 +113,12 @@ def critical(kind: str | None, as_json: bool, output: str | None, **settings: An
 @symbethe.command()
 @options.temperature
 @click.option("--all", "every", is_flag=True, help="List every fixed point with its stability.")
+@click.option("--seed", type=int, metavar="N", help="Of population dynamics [0].")
+@click.option("--tolerance", metavar="E", help="For its standard errors [5e-4].")
 @options.digits(15)
 @options.as_json
 @options.output
+@options.disorder
 @options.model
 def solve(every: bool, as_json: bool, output: str | None, **settings: Any) -> None:
     """Give the equilibrium at one temperature.
@@ -119,12 +126,15 @@ def solve(every: bool, as_json: bool, output: str | None, **settings: Any) -> No
     B and T may be exact expressions such as 'log(2 + sqrt(5))/4'. B may also be 'critical',
     where that point has an exact form.
     """
-    where = {key: settings.pop(key) for key in ("beta", "temperature", "digits")}
-    lattice = options.make_lattice(**settings)
+    where = options.take(settings, "beta", "temperature", "digits")
+    lattice, own = options.make_any(
+        settings, {"all": every}, options.take(settings, "seed", "tolerance")
+    )
+    own.pop("all", None)
     if every:
         _report(output, as_json, lambda: lattice.solutions(**where), text.solutions)
     else:
-        _report(output, as_json, lambda: lattice.solve(**where), text.result)
+        _report(output, as_json, lambda: lattice.solve(**where, **own), text.result)
 
 
 @symbethe.command()
@@ -189,33 +199,31 @@ def describe(as_json: bool, output: str | None, **settings: Any) -> None:
 
 @symbethe.command()
 @click.option("--temperature", metavar="FROM:TO:POINTS", help="[to above the hottest transition]")
+@click.option("--probability", metavar="FROM:TO:POINTS", help="Of the first value V [0:1:41].")
 @options.digits(10)
 @options.as_json
 @options.output
+@options.disorder
 @options.model
-def diagram(
-    temperature: str | None, digits: int, as_json: bool, output: str | None, **settings: Any
-) -> None:
+def diagram(digits: int, as_json: bool, output: str | None, **settings: Any) -> None:
     """Draw the phase diagram in temperature against one parameter.
 
-    One of --field, --crystal-field, --coupling and --set NAME= is a range FROM:TO:POINTS. The output is
-    CSV, or what FILE ends in: .csv, .json, .png, .pdf or .svg.
+    One of --field, --crystal-field, --coupling and --set NAME= is a range FROM:TO:POINTS; with
+    --disorder, it is --probability. The output is CSV, or what FILE ends in: .csv, .json, .png,
+    .pdf or .svg.
     """
-    ranges = options.take_ranges(settings)
-    named = ranges.pop("values")
-    for name in named.keys() & BUILT_IN.keys():
-        raise sb.InputError(
-            f"a diagram could not tell the parameter {name} from --{name}; rename it"
-        )
-    parameter, values = one_of(
-        "a range FROM:TO:POINTS for", **dict.fromkeys(BUILT_IN) | ranges | named
-    )
-    lattice = options.make_lattice(**settings)
-    _export(
-        output,
-        as_json,
-        lambda: lattice.diagram(parameter, values, temperature=temperature, digits=digits),
-    )
+    pure, random = (options.take(settings, key) for key in ("temperature", "probability"))
+    if settings["disorder"] is None:
+        ranges = options.take_ranges(settings)
+        named = ranges.pop("values")
+        for name in named.keys() & BUILT_IN.keys():
+            raise sb.InputError(
+                f"a diagram could not tell the parameter {name} from --{name}; rename it"
+            )
+        axes = dict.fromkeys(BUILT_IN) | ranges | named
+        pure["parameter"], pure["values"] = one_of("a range FROM:TO:POINTS for", **axes)
+    lattice, own = options.make_any(settings, pure, random)
+    _export(output, as_json, lambda: lattice.diagram(**own, digits=digits))
 
 
 @symbethe.command()

@@ -103,6 +103,9 @@ model = _all_of(
 )
 
 
+disorder = click.option(
+    "--disorder", metavar="V:P,V:P,...|nishimori", help="Multiply each coupling by a random V."
+)
 style = _all_of(
     click.option("--environment", type=click.Choice(ENVIRONMENTS), default="align", help="[align]"),
     click.option("--columns", type=int, default=1, metavar="1|2", help="Columns on the page [1]."),
@@ -171,6 +174,20 @@ def make_lattice(
     if lattice.cell.name == os.path.basename(name) and os.path.lexists(name):
         say(f"read {name}: {summary(lattice.cell)}")
     return lattice
+
+
+def make_any(
+    settings: dict[str, Any], pure: dict[str, Any], random: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The lattice, with or without ``--disorder``, and the keywords that only such a one takes."""
+    distribution = settings.pop("disorder")
+    own, other = (pure, random) if distribution is None else (random, pure)
+    for key in (key for key, value in other.items() if value is not None and value is not False):
+        word = "needs" if distribution is None else "does not go with"
+        raise InputError(f"--{key.replace('_', '-')} {word} --disorder")
+    lattice = make_lattice(**settings)
+    given = {key: value for key, value in own.items() if value is not None}
+    return lattice if distribution is None else lattice.disordered(distribution), given
 
 
 def say(message: str) -> None:

@@ -6,6 +6,7 @@ import json
 import os
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from symbethe.algebra.rationals import common_unit
 from symbethe.counting.table import Problem, Row, Table
@@ -16,30 +17,45 @@ FORMAT_VERSION = 2
 
 def load(problem: Problem) -> Table | None:
     """The stored table, or None if there is none or it is damaged."""
-    rows = _read([FORMAT_VERSION, problem.content]) or _read_version_1(problem)
+    rows = _table_rows(read(problem.content)) or _read_version_1(problem)
     whole = rows and (problem.constraints or sum(rows.values()) == problem.size)
     return Table(problem.axes, rows) if rows and whole else None
 
 
 def store(problem: Problem, table: Table) -> None:
     """Keep `table` if the folder allows it: a count never fails for want of a cache."""
-    rows = [[*row, number] for row, number in sorted(table.rows.items())]
+    write(problem.content, [[*row, number] for row, number in sorted(table.rows.items())])
+
+
+def write(key: object, rows: list[Any]) -> None:
+    """Keep any `rows` of JSON under `key`."""
     with contextlib.suppress(OSError, ValueError):
-        path = _path([FORMAT_VERSION, problem.content])
+        path = _path([FORMAT_VERSION, key])
         entry = {"version": FORMAT_VERSION, "checksum": _digest([path.name, rows]), "rows": rows}
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(entry, separators=(",", ":")))
 
 
-def _read(key: object) -> dict[Row, int] | None:
+def read(key: object) -> list[Any] | None:
+    """The rows under `key`, if they are there and whole."""
+    return _read([FORMAT_VERSION, key])
+
+
+def _read(key: object) -> list[Any] | None:
     try:
         path = _path(key)
         entry = json.loads(path.read_bytes())
-        if entry["checksum"] != _digest([path.name, entry["rows"]]):
-            return None
-        return {(tuple(level), tuple(occupation)): n for level, occupation, n in entry["rows"]}
+        return (
+            list(entry["rows"])
+            if entry["checksum"] == _digest([path.name, entry["rows"]])
+            else None
+        )
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return None
+
+
+def _table_rows(rows: list[Any] | None) -> dict[Row, int]:
+    return {(tuple(level), tuple(occupation)): n for level, occupation, n in rows or ()}
 
 
 def _read_version_1(problem: Problem) -> dict[Row, int] | None:
@@ -59,7 +75,7 @@ def _read_version_1(problem: Problem) -> dict[Row, int] | None:
     scales = [unit / axis.unit for axis in problem.axes]
     return {
         (tuple(int(k * scale) for k, scale in zip(level, scales, strict=True)), occupation): n
-        for (level, occupation), n in (_read([1, spins, listed, problem.ansatz]) or {}).items()
+        for (level, occupation), n in _table_rows(_read([1, spins, listed, problem.ansatz])).items()
     }
 
 

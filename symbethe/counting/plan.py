@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 MAX_SECONDS = 600
 MAX_MEMORY = 4 * 10**9
 
-_SLOW = 0.25  # seconds from which a count is cached, reported on and handed to the executor
+SLOW = 0.25  # seconds from which a count is cached, reported on and handed to the executor
 _INSTANT = 1e-3  # seconds below which planning would take longer than counting
 _HOPELESS = Cost("", 1e8, 1e13)  # three years, or ten terabytes
 _METHODS = {
@@ -66,7 +66,11 @@ def estimate(problem: Problem, options: Options) -> Cost:
 
 def check_cost(problem: Problem, options: Options) -> Cost:
     """The `estimate`, or a `LimitError` that states it."""
-    cost = estimate(problem, options)
+    return require_affordable(estimate(problem, options), options, "counting this cell")
+
+
+def require_affordable(cost: Cost, options: Options, task: str) -> Cost:
+    """`cost`, or a `LimitError` that states it."""
     if not _affordable(cost, options):
         seconds, memory = _limits(options)
         hopeless = cost.seconds > _HOPELESS.seconds or cost.memory > _HOPELESS.memory
@@ -76,7 +80,7 @@ def check_cost(problem: Problem, options: Options) -> Cost:
             else "raise it with --max-seconds and --max-memory (max_seconds and max_memory in Python)"
         )
         raise LimitError(
-            f"counting this cell would take an estimated {cost.seconds:.2g} s and "
+            f"{task} would take an estimated {cost.seconds:.2g} s and "
             f"{cost.memory / 1e9:.2g} GB by {cost.method}, past the limit of {seconds:g} s and "
             f"{memory / 1e9:g} GB; {advice}"
         )
@@ -86,7 +90,7 @@ def check_cost(problem: Problem, options: Options) -> Cost:
 def count_table(problem: Problem, options: Options) -> Table:
     """Count the states of `problem`, or fetch them from the cache."""
     cost = check_cost(problem, options)
-    slow = cost.seconds >= _SLOW
+    slow = cost.seconds >= SLOW
     cached = slow and options.get("cache", True)
     table = cache.load(problem) if cached else None
     if table is None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symbethe.algebra import reals
 from symbethe.algebra.forms import Form
@@ -123,3 +124,8 @@ def _product(spins: Spins, powers: tuple[int, ...]) -> list[tuple[Exact, Tensor]
         table = [[index.setdefault(x * s**power, len(index)) for s in spins.moment] for x in values]
         codes, values = np.array(table)[codes], list(index)  # type: ignore[arg-type]
     return tabulate(codes, values, origin)
+
+
+def all_states(sites: int) -> NDArray[np.int8]:
+    """Every state of so many spins; in the first half, the last spin is up."""
+    return (1 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites) & 1)).astype(np.int8)

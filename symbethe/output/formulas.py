@@ -40,8 +40,8 @@ class Formulas:
     def __init__(
         self, title: str, source: Derivation | LaurentPolynomial, free_energy: bool, note: str = ""
     ) -> None:
-        self._notes = [note] * bool(note)
-        self._comments = [title, *self._notes]
+        self.notes = [note] * bool(note)
+        self._comments = [title, *self.notes]
         self._derivation = derivation = source if isinstance(source, Derivation) else None
         self._partitions = source.partitions if isinstance(source, Derivation) else [source]
         self._results: list[Formula] = []
@@ -175,7 +175,7 @@ class Formulas:
         1.0
         """
         if not self._derivation:
-            raise InputError(f"there are no equations: {self._notes[0]}")
+            raise InputError(f"there are no equations: {self.notes[0]}")
         common = (
             ("beta", *self._fields, *self._parameters),
             self._partitions,
@@ -210,17 +210,13 @@ class Formulas:
                 name: [_piece(piece, moment) for piece in formula.pieces if piece.factor]
                 for name, formula in zip(names, formulas, strict=True)
             }
-        return data | {"notes": self._notes}
+        return data | {"notes": self.notes}
 
     def __repr__(self) -> str:
         return typeset.shorten(self.text())
 
     def _repr_latex_(self) -> str:
-        lines = [
-            f"{name} &= " + r" \\ &".join(typeset.abridge(rows))
-            for name, rows, _ in self._equations(Style(width=450))
-        ]
-        return r"$\displaystyle \begin{aligned} " + r" \\[1ex] ".join(lines) + r" \end{aligned}$"
+        return latex.aligned((name, rows) for name, rows, _ in self._equations(Style(width=450)))
 
 
 def _legend(derivation: Derivation) -> list[str]:

@@ -97,6 +97,12 @@ def display(name: str, rows: Sequence[str], style: Style, label: str = "") -> st
     )
 
 
+def aligned(equations: Iterable[tuple[str, list[str]]]) -> str:
+    """Equations for a notebook, each from its name and its rows; long ones are abridged."""
+    lines = (f"{name} &= " + r" \\ &".join(typeset.abridge(rows)) for name, rows in equations)
+    return r"$\displaystyle \begin{aligned} " + r" \\[1ex] ".join(lines) + r" \end{aligned}$"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A ``tabular`` of cells that are LaTeX already."""
     top, *body = [" & ".join(row) + r" \\" for row in (header, *rows)]

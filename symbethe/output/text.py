@@ -7,7 +7,7 @@ _LONGEST_FORM = 160
 _MOST_ROWS = 8
 _SHOWN_ELSEWHERE = (
     *("exact", "errors", "notes", "spinodals", "minimal_polynomial_coefficients", "variable"),
-    *("cycle", "phase"),
+    *("cycle", "estimate"),
 )
 
 
@@ -97,6 +97,8 @@ def transitions(data: dict[str, Any]) -> str:
     if not count:
         found = "no transition, as is proven" if complete else "none found"
     heading = f"Searched beta from {' to '.join(data['beta_range'])}: {found}."
+    if "percolation_threshold" in data:
+        heading += f"\nAt T = 0, order needs a share {data['percolation_threshold']} of the bonds."
     return "\n\n".join(["\n".join([heading, *notes(data)]), *map(result, data["transitions"])])
 
 
@@ -121,6 +123,8 @@ def _repeats(name: str, data: dict[str, Any]) -> bool:
     """Whether an entry says nothing that the others do not."""
     if name in ("classes", "site_magnetizations"):
         return len(data["classes"]) == 1
+    if name == "phase":
+        return "order" in data
     if name == "cavity_fields":
         return "h" in data or not data[name]
     return (name, data[name]) in (("reentrant", False), ("multiplicity", 1))

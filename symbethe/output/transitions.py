@@ -64,11 +64,11 @@ def _digits(value: Value, room: float) -> list[str]:
     return parts + [rf"\pm {value.error}"] * bool(value.error)
 
 
-def polynomial_terms(coefficients: Sequence[int], room: float) -> list[str]:
-    """The terms of a polynomial in x, given from its constant term up."""
+def polynomial_terms(coefficients: Sequence[int], room: float, x: str = "x") -> list[str]:
+    """The terms of a polynomial in `x`, given from its constant term up."""
     terms = []
     for k, c in reversed(list(enumerate(coefficients))):
         if c:
             *parts, last = _chunks(re.sub(r"^([-+])1$", r"\1", f"{c:+d}") if k else f"{c:+d}", room)
-            terms += [*parts, last + ("" if k == 0 else "x" if k == 1 else f"x^{{{k}}}")]
-    return [terms[0].removeprefix("+"), *terms[1:]]
+            terms += [*parts, last + ("" if k == 0 else x if k == 1 else f"{x}^{{{k}}}")]
+    return [terms[0].removeprefix("+"), *terms[1:]] if terms else ["0"]

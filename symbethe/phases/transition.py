@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +61,10 @@ class Transition(Result):
     spinodal_ordered = Quantity("The least beta at which the colder phase is a minimum of f.")
     spinodal_disordered = Quantity("The largest beta, if in range, at which the hotter one is.")
     probability = Quantity("At the Nishimori point, the probability of a positive bond.")
+    beta_one_loop = Quantity("An `Estimate` of beta with its first correction by loops.")
+    temperature_one_loop = Quantity("Its inverse.")
+    beta_one_loop_linear_in_temperature = Quantity("The same with the shift taken as linear in T.")
+    beta_one_loop_linear_in_tanh = Quantity("The same with the shift linear in tanh(beta J).")
 
     def __init__(
         self,
@@ -79,8 +83,9 @@ class Transition(Result):
 
     @property
     def phase(self) -> str | None:
-        """The less symmetric of the two phases."""
-        return self.hotter_phase if self.reentrant else self.colder_phase
+        """The kind of the less symmetric of the two phases, such as ``"ferromagnet"``."""
+        name = self.hotter_phase if self.reentrant else self.colder_phase
+        return name and name.partition(" (")[0]
 
     @property
     def _approximate_beta(self) -> float:
@@ -97,7 +102,9 @@ class Transition(Result):
         digits = self._digits if digits is None else check_digits(digits)
         if value.exact is not None:
             return Value.of(value.exact, digits).rounded()
-        return (value if digits == self._digits else self._compute(digits)[quantity]).rounded()
+        return (
+            value if digits == self._digits or value.error else self._compute(digits)[quantity]
+        ).rounded()
 
     @property
     def minimal_polynomial(self) -> sympy.Poly | None:
@@ -149,6 +156,12 @@ class Transitions(Sequence[Transition]):
     beta_max: Fraction
     notes: tuple[str, ...] = ()
     complete: bool = False
+    _percolation: Value | None = field(default=None, repr=False)
+
+    @property
+    def percolation_threshold(self) -> sympy.Expr | None:
+        """With diluted ferromagnetic bonds, the share of them below which there is no order."""
+        return self._percolation and self._percolation.rounded()
 
     def __len__(self) -> int:
         return len(self.transitions)
@@ -162,6 +175,7 @@ class Transitions(Sequence[Transition]):
             "transitions": [transition.as_dict() for transition in self.transitions],
             "beta_range": ["0", spell(self.beta_max)],
             "complete": self.complete,
+            **({"percolation_threshold": self._percolation.text} if self._percolation else {}),
             "notes": list(self.notes),
         }
 

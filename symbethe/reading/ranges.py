@@ -35,6 +35,14 @@ def inverse_temperature(name: str, value: object) -> reals.Real | None:
     return None if number == 0 else reals.combine("/", 1, number)
 
 
+def largest_beta(given: object) -> Fraction | None:
+    """The end of a search in beta, if one is given."""
+    limit = None if given is None else parameter(given, "the largest beta")
+    if limit is not None and limit <= 0:
+        raise InputError(f"the largest beta must be positive, not {quote(given)}")
+    return limit
+
+
 def one_of(what: str, **options: object) -> tuple[str, Any]:
     """The one of `options` that is not None."""
     given = [(name, value) for name, value in options.items() if value is not None]

@@ -116,7 +116,7 @@ def test_limits_state_the_estimate_and_can_be_moved():
 def cache(monkeypatch, tmp_path):
     """An empty cache, in which every count is slow enough to be kept."""
     monkeypatch.setenv("SYMBETHE_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(plan, "_SLOW", 0)
+    monkeypatch.setattr(plan, "SLOW", 0)
     return tmp_path / "cache"
 
 

@@ -71,7 +71,7 @@ def test_cached_counts_are_read(settings, monkeypatch):
     spins = settings.get("spins", "ising")
     expected = sb.count(cell, spins=spins, cache=False)
     monkeypatch.setenv("SYMBETHE_CACHE_DIR", shutil.copytree(HERE / "cache-733d858", "cache"))
-    monkeypatch.setattr(plan, "_SLOW", 0)
+    monkeypatch.setattr(plan, "SLOW", 0)
     reports = []
     assert sb.count(cell, spins=spins, progress=lambda *x: reports.append(x)) == expected
     assert reports == []

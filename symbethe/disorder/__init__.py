@@ -1,0 +1,1 @@
+"""Random bonds: exact averages over the couplings, and population dynamics."""

@@ -1,0 +1,162 @@
+"""The criteria for the instabilities of a paramagnet with random bonds, as formulas."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple, Unpack
+
+from flint import fmpq_poly
+
+from symbethe.algebra import typeset
+from symbethe.algebra.algebraic import polynomial_text
+from symbethe.algebra.laurent import latex_multiple, latex_power, text_term
+from symbethe.disorder.paramagnet import GLASS, MAGNETIC, MAX_DEGREE, Paramagnet
+from symbethe.model.automorphisms import members
+from symbethe.model.distribution import Distribution
+from symbethe.output import latex
+from symbethe.output.formulas import StyleOptions
+from symbethe.output.latex import Style
+from symbethe.output.transitions import polynomial_terms
+
+_NAMES = {MAGNETIC: "F", GLASS: "SG"}
+_DEFINITIONS = {
+    MAGNETIC: r"(q-1)\sum_{j\neq 0}\overline{\langle s_0 s_j\rangle}",
+    GLASS: r"(q-1)\sum_{j\neq 0}\overline{\langle s_0 s_j\rangle^2}",
+}
+
+
+class _Entry(NamedTuple):
+    power: int
+    index: str
+    top: list[int]
+    bottom: list[int]
+
+
+class Criteria:
+    """The growth factors ``lambda`` that reach 1 where the paramagnet turns unstable.
+
+    They are ratios of polynomials: in ``t = tanh(J beta)`` if all couplings have one size J, and
+    else in a power ``x`` of ``e^beta``.
+    """
+
+    def __init__(self, title: str, paramagnet: Paramagnet, distribution: Distribution) -> None:
+        model = paramagnet.model
+        classes = model.equitable([0] * len(model.graph.ports))
+        sizes = {abs(j * x) for j in model.strengths for x in distribution.values} - {0}
+        self._letter, self._entries = "t" if len(sizes) == 1 else "x", []
+        self._step, self._single = max(sizes, default=Fraction(1)), max(classes) == 0
+        subject = "lambda" if self._single else "the largest eigenvalue of lambda"
+        self._notes = [
+            f"the paramagnet turns unstable where {subject} is 1: F for order that is alike on "
+            "equivalent sites, SG for the spin glass"
+        ]
+        for k, ports in enumerate(members(classes) if not self._single else (), 1):
+            self._notes.append(
+                f"class {k} has the sites {sorted({model.graph.ports[p].site for p in ports})}"
+            )
+        self._comments = [title]
+        for power in _NAMES:
+            if not (matrix := paramagnet.matrix(distribution, power, classes)):
+                self._notes.append(
+                    f"{_NAMES[power]} is not written out: its degree is above {MAX_DEGREE}"
+                )
+                continue
+            for i, row in enumerate(matrix.tops, 1):
+                for j, top in enumerate(row, 1):
+                    ratio = top, matrix.bottom
+                    if self._letter == "t":
+                        ratio = _in_tanh(*ratio, int(matrix.step / self._step / 2))
+                    else:
+                        self._step = matrix.step
+                    self._entries.append(
+                        _Entry(power, f"{i},{j}" * (not self._single), *_whole(*ratio))
+                    )
+
+    def _equations(self, style: Style) -> list[tuple[str, list[str], str]]:
+        angle = latex_multiple(self._step, r"\beta")
+        meaning = (
+            rf"\tanh({angle[1:]})" if self._letter == "t" else latex_power(style.base, [angle])
+        )
+        found = [(self._letter, [meaning], self._letter)] * bool(self._entries)
+        for power, name in _NAMES.items() if self._single else ():
+            found.append(
+                (rf"\lambda_{{\mathrm{{{name}}}}}", [_DEFINITIONS[power]], f"{name}-definition")
+            )
+        for k, (power, index, *sides) in enumerate(self._entries, 1):
+            name = rf"\lambda_{{\mathrm{{{_NAMES[power]}}}}}" + f"^{{{index}}}" * bool(index)
+            room, label = style.room("MMM"), _NAMES[power] + index.replace(",", "-")
+            top, bottom = (polynomial_terms(side, room, self._letter) for side in sides)
+            if bottom == ["1"]:
+                found.append((name, typeset.fill(top, room), label))
+            elif max(typeset.width(" ".join(side)) for side in (top, bottom)) < room:
+                found.append((name, [rf"\frac{{{' '.join(top)}}}{{{' '.join(bottom)}}}"], label))
+            else:
+                found.append((name, [rf"\frac{{A_{{{k}}}}}{{B_{{{k}}}}}"], label))
+                found += [
+                    (f"{x}_{{{k}}}", typeset.fill(side, room), f"{x}{k}")
+                    for x, side in (("A", top), ("B", bottom))
+                ]
+        return found
+
+    def _displays(self, style: Style) -> list[str]:
+        return [
+            latex.display(name, rows, style, label) for name, rows, label in self._equations(style)
+        ]
+
+    def latex(self, **style: Unpack[StyleOptions]) -> str:
+        """The criteria, to paste into a paper, with the options of `Formulas.latex`."""
+        comments = [f"% {latex.escape(x)}" for x in (*self._comments, *self._notes)]
+        return "\n".join([*comments, *self._displays(Style(**style)), ""])
+
+    def document(self, **style: Unpack[StyleOptions]) -> str:
+        """A whole LaTeX document."""
+        words = latex.words("; ".join([*self._comments, *self._notes]) + ".")
+        return latex.document("\n".join([words, *self._displays(Style(**style))]), Style(**style))
+
+    def _assignments(self) -> dict[str, str]:
+        found = {
+            self._letter: f"{'tanh' if self._letter == 't' else 'exp'}({text_term(self._step, 'beta')})"
+        }
+        for power, index, *sides in self._entries:
+            top, bottom = (polynomial_text(side, self._letter) for side in sides)
+            name = "_".join(["lambda", _NAMES[power], *filter(None, index.split(","))])
+            found[name] = top if bottom == "1" else f"({top})/({bottom})"
+        return found
+
+    def text(self) -> str:
+        """One assignment on each line, in the syntax of Python and sympy."""
+        comments = ["# " + " ".join(x.split()) for x in (*self._comments, *self._notes)]
+        return "\n".join([*comments, *(f"{k} = {x}" for k, x in self._assignments().items()), ""])
+
+    def as_dict(self) -> dict[str, Any]:
+        """The criteria as ``symbethe formulas --disorder --json`` writes them."""
+        return {"criteria": self._assignments(), "notes": self._notes}
+
+    def __repr__(self) -> str:
+        return typeset.shorten(self.text())
+
+    def _repr_latex_(self) -> str:
+        return latex.aligned((name, rows) for name, rows, _ in self._equations(Style(width=450)))
+
+
+def _in_tanh(top: fmpq_poly, bottom: fmpq_poly, power: int) -> tuple[fmpq_poly, fmpq_poly]:
+    """The ratio with ``x = ((1 + t) / (1 - t))^power``."""
+    plus, minus = fmpq_poly([1, 1]) ** power, fmpq_poly([1, -1]) ** power
+    degree = max(top.degree(), bottom.degree())
+    first, second = (
+        sum((plus**k * minus ** (degree - k) * c for k, c in enumerate(p.coeffs())), fmpq_poly([]))
+        for p in (top, bottom)
+    )
+    return first, second
+
+
+def _whole(top: fmpq_poly, bottom: fmpq_poly) -> tuple[list[int], list[int]]:
+    """The ratio in lowest terms, with whole coefficients."""
+    common = top.gcd(bottom)
+    top, bottom = top // common, bottom // common
+    rows = [
+        [int(c) for c in (p * top.denom() * bottom.denom()).numer().coeffs()] for p in (top, bottom)
+    ]
+    divisor = math.gcd(*rows[0], *rows[1]) * (1 if next(filter(None, rows[1])) > 0 else -1)
+    return [c // divisor for c in rows[0]], [c // divisor for c in rows[1]]
