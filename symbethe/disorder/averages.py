@@ -154,27 +154,32 @@ class CellAverages:
 
         The `probabilities` are polynomials in x, to be divided by their sum.
         """
-        scale, bottom = self.census.unit / step, fmpq_poly([1])
-        tops = {label: fmpq_poly([]) for label in self.columns}
-        for each, chances in zip(
-            self.realisations, self._gauge_weights(probabilities), strict=True
-        ):
-            heights = [int(k * scale) for k in (each.levels - each.levels.min()).tolist()]
-            if max(heights) * power > most:
+        scale, bottom, tables = self.census.unit / step, fmpq_poly([1]), []
+        by_partition: dict[tuple[int, ...], dict[int, fmpq_poly]] = {}
+        for each in self.realisations:
+            heights = (each.levels - each.levels.min()) * scale.numerator // scale.denominator
+            if heights.max() * power > most:
                 return None
-            table = np.zeros((max(heights) + 1, each.sums.shape[1]), np.int64)
-            np.add.at(table, heights, each.sums)
-            z, *own = (fmpq_poly(column) for column in table.T.tolist())
-            gauge = [dot(chances, column) for column in self._gauge_sums(each).T.tolist()]
-            common = bottom.gcd(z**power)
+            tables.append(np.zeros((heights.max() + 1, each.sums.shape[1]), np.int64))
+            np.add.at(tables[-1], heights, each.sums)
+            if (key := tuple(tables[-1][:, 0].tolist())) not in by_partition:
+                by_partition[key] = {label: fmpq_poly([]) for label in self.columns}
+                z = fmpq_poly(list(key)) ** power
+                if (bottom := bottom * (z // bottom.gcd(z))).degree() > most:
+                    return None
+        rows = zip(self.realisations, tables, self._gauge_weights(probabilities), strict=True)
+        for each, table, chances in rows:
+            own, gauge = list(map(fmpq_poly, table.T.tolist())), self._gauge_sums(each).T.tolist()
+            sums = by_partition[tuple(table[:, 0].tolist())]
             for label, columns in self.columns.items():
-                parts = (
-                    own[k - 1] * (gauge[k] if power == 1 else own[k - 1] * gauge[0])
-                    for k in columns.tolist()
-                )
-                part = sum(parts) * each.copies / (self.census.repeats * len(columns))
-                tops[label] = tops[label] * (z**power // common) + part * (bottom // common)
-            if (bottom := bottom * (z**power // common)).degree() > most:
-                return None
+                if power == 1:
+                    part = sum(own[k] * dot(chances, gauge[k]) for k in columns.tolist())
+                else:
+                    part = sum(own[k] ** 2 for k in columns.tolist()) * dot(chances, gauge[0])
+                sums[label] += part * each.copies / (self.census.repeats * len(columns))
+        tops = dict.fromkeys(self.columns, fmpq_poly([]))
+        for key, sums in by_partition.items():
+            rest = bottom // fmpq_poly(list(key)) ** power
+            tops = {label: top + sums[label] * rest for label, top in tops.items()}
         bottom *= sum(probabilities) ** len(self.census.cell.scopes)
         return {label: (top, bottom) for label, top in tops.items()}

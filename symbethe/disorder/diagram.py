@@ -146,9 +146,13 @@ class Boundary:
         return [Line("nishimori", places)] * bool(places)
 
     def regions(self) -> list[Region]:
-        """Where to write the name of each phase: just below its part of the boundary."""
-        middles = [run[len(run) // 2] for run in self._runs]
-        found = [Region(edge.mode.phase, p, 0.8 / edge.beta) for p, edge, _ in middles]
+        """Where to write the name of each phase: below its part of the boundary."""
+        found = []
+        for run in self._runs:
+            ends = [point for point in (run[0], run[-1]) if point[0] in map(float, (self._columns[0], self._columns[-1]))]
+            p, edge, _ = ends[0] if len(ends) == 1 else run[len(run) // 2]
+            inward = 0.02 * (run[len(run) // 2][0] - p) / (abs(run[len(run) // 2][0] - p) or 1)
+            found.append(Region(edge.mode.phase, p + inward, 0.45 / edge.beta))
         heights = {p: 1 / edge.beta for run in self._runs for p, edge, _ in run}
         columns = list(map(float, self._columns))
         lowest = min(

@@ -2,9 +2,9 @@
 
 Several populations evolve independently, and their scatter gives the standard errors, however
 correlated one sweep is with the next. The first half of the sweeps is left out. Each sampled cell
-also gives its share of the Bethe free energy,
+also gives its share of the Bethe entropy, from those of the cell and of its sites:
 
-    -beta f = sum_a n_a E[ln Z_a - sum_j (1 - 1/Q_j) ln 2 cosh(h_j + u_j)].
+    S = sum_a n_a E[S_a - sum_j (1 - 1/Q_j) S_j].
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ QUANTITIES = (
 )
 
 _FIRST_SWEEPS = 24
-_BATCH = 2**16  # numbers in one array, which stays in cache
+_BATCH = 2**13  # numbers in one array, which stays in cache
 
 
 class Estimates(NamedTuple):
@@ -135,15 +135,15 @@ class Population:
         fields = np.full(copies, self._beta * float(model.fields[model.graph.ports[port].site]))
         for other in np.flatnonzero(model.forward[port]):
             messages = self._messages[self._classes[other]]
-            picks = self._random.integers(0, len(messages), (model.forward[port, other], copies))
-            fields += messages.take(picks).sum(axis=0)
+            for _ in range(model.forward[port, other]):
+                fields += messages.take(self._random.integers(0, len(messages), copies))
         return fields
 
     def sweep(self, values: Floats, probabilities: Floats) -> Floats:
         """Replace every message, and return the `QUANTITIES`."""
         model, graph, beta = self._model, self._model.graph, self._beta
         fresh: list[list[Floats]] = [[] for _ in self._messages]
-        energy, potential = float(model.offset), -beta * float(model.offset)
+        energy, entropy = float(model.offset), 0.0
         moments = np.zeros(3)
         for a, (solver, copies) in enumerate(zip(self._solvers, self._copies, strict=True)):
             ports, terms, density = (
@@ -163,19 +163,18 @@ class Population:
                 for k in range(0, copies, step)
             )
             logs, energies, totals = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-            energy, potential = (
-                energy + density * energies.mean(),
-                potential + density * logs.mean(),
-            )
+            energy += density * energies.mean()
+            entropy += density * (logs.mean() + beta * energies.mean())
             for p, total, field in zip(ports, totals, fields, strict=True):
                 fresh[self._classes[p]].append(total - field)
                 i, m, size = graph.ports[p].site, np.tanh(total), np.abs(total)
                 share, mean = density / graph.coordination[i], m.mean()
-                potential -= (density - share) * (size + np.log1p(np.exp(-2 * size))).mean()
+                own = (size * (1 - np.abs(m)) + np.log1p(np.exp(-2 * size))).mean()
+                entropy -= density * (field * m).mean() + (density - share) * own
                 energy -= share * float(model.fields[i]) * mean
-                moments += share * np.array([mean, self._signs[i] * mean, m @ m / copies])
+                moments += share * np.array([mean, self._signs[i] * mean, (m * m).mean()])
         self._messages = list(map(np.concatenate, fresh))
-        return np.array([energy, -potential / beta, potential + beta * energy, *moments])
+        return np.array([energy, energy - entropy / beta, entropy, *moments])
 
 
 def _advance(
