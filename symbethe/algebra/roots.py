@@ -103,7 +103,8 @@ def enclose_crossing(function: Callable[[arb], arb], start: float, reach: float)
             break
         noise = step.rad() + floor
         if abs(step.mid()) < 16 * noise:
-            return _bracket(function, b, noise)
+            # Right at its zero, the ball of a determinant is far wider than anywhere else.
+            return _bracket(function, b, noise if noise < floor * 2 ** (ctx.prec // 2) else floor)
         try:
             fb = function(b)
         except NoRoot:

@@ -149,7 +149,11 @@ class Boundary:
         """Where to write the name of each phase: below its part of the boundary."""
         found = []
         for run in self._runs:
-            ends = [point for point in (run[0], run[-1]) if point[0] in map(float, (self._columns[0], self._columns[-1]))]
+            ends = [
+                point
+                for point in (run[0], run[-1])
+                if point[0] in map(float, (self._columns[0], self._columns[-1]))
+            ]
             p, edge, _ = ends[0] if len(ends) == 1 else run[len(run) // 2]
             inward = 0.02 * (run[len(run) // 2][0] - p) / (abs(run[len(run) // 2][0] - p) or 1)
             found.append(Region(edge.mode.phase, p + inward, 0.45 / edge.beta))

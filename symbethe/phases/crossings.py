@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
@@ -62,16 +63,20 @@ class Crossing(NamedTuple):
 
 def locate(
     event: Jump | Onset, point: Point, axis: str, digits: int
-) -> tuple[str, Place, Point] | None:
-    """The kind and the place of `event` on the line through `point`; None if that fails."""
+) -> tuple[str, Place, Point, bool] | None:
+    """The kind and the place of `event` on the line through `point`; None if that fails.
+
+    The last entry says whether a jump has turned out to be an onset.
+    """
     system = (event.low.phase if isinstance(event, Jump) else event.ordered).system
 
-    def find() -> tuple[str, Place, Point]:
-        kind, where = _locate(event, point, axis)
-        return kind, Place.of(where, digits), _floats(where)
+    def find(own: Jump | Onset) -> tuple[str, Place, Point, bool]:
+        kind, where = _locate(own, point, axis)
+        return kind, Place.of(where, digits), _floats(where), own is not event
 
-    with contextlib.suppress(SolverError):
-        return prove(system, point, digits, find)
+    for own in filter(None, (event, isinstance(event, Jump) and event.as_onset())):
+        with contextlib.suppress(SolverError):
+            return prove(system, point, digits, functools.partial(find, own))
     return None
 
 

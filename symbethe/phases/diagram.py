@@ -11,7 +11,7 @@ import contextlib
 import itertools
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Plane:
     def __init__(self, system: System, axis: str, values: Sequence[Fraction]) -> None:
         self._system, self._axis, self._range = system, axis, (values[0], values[-1])
         self._ends = [Point(0, {axis: x}) for x in self._range]
-        margin = (values[-1] - values[0]) / (7 * len(values))
+        self._margin = margin = (values[-1] - values[0]) / (7 * len(values))
         self._use([*self._ends])
         inner = {*values, *([Fraction(0)] * (values[0] <= 0 <= values[-1]))}
         self._special = {x for x in inner if self._adds_symmetry(x)}
@@ -77,6 +77,7 @@ class Plane:
         self._betas: list[Fraction] = []
         self._nodes: dict[tuple[Fraction, Fraction], Node | None] = {}
         self._crossings: list[Crossing] = []
+        self._doubts: list[Point] = []
         self._names: dict[Hashable, str] = {}
 
     def _use(self, ends: Sequence[Point]) -> None:
@@ -160,25 +161,72 @@ class Plane:
                 id(c[k]): c[k] for c in chains for k in (0, -1) if len(c) == 1 or c[0] is not c[-1]
             }
             loose = [c for key, c in ends.items() if key not in tips and self._is_loose(c, grid)]
-            special, failed = [], []
-            for cluster in lines.clusters(loose, grid):
-                if meeting := self._meeting(cluster, grid, known):
-                    special += [Line(meeting[0], [meeting[1]])] * bool(meeting[0])
-                    tips |= {id(end): meeting[1] for end in cluster}
-                else:
-                    failed.append(cluster)
+            special, failed = self._join(chains, loose, tips, grid, known)
             if not failed or attempt == _REFINEMENTS or len(failed) > 8:
                 break
             self._refine(failed, grid)
-        for end, *_ in failed:
+        reached = {x for c in self._crossings for x in grid.rectangles(c.point)}
+        doubts = [p for p in self._doubts if not lines.touches(grid, p, reached)]
+        for point in [cluster[0].point for cluster in failed] + doubts[:3]:
             self.notes.append(
                 Caveat(
-                    f"lines end near ({float(end.place.parameter.text):.4g}, T = "
-                    f"{1 / end.point.beta:.4g}) in a way that could not be resolved"
+                    f"near ({float(point[self._axis]):.4g}, T = {1 / float(point.beta):.4g}) the "
+                    "phases change in a way that could not be resolved, so lines may be missing"
                 )
             )
         found = [self._line(chain, tips) for chain in chains]
-        return [line for line in (*found, *special) if line.places]
+        passed = {(line.kind, p) for line in found if len(line.places) > 1 for p in line.places}
+        found = [
+            x
+            for x in found
+            if len(x.places) > 1 or (x.places and (x.kind, x.places[0]) not in passed)
+        ]
+        return [*found, *special]
+
+    def _join(
+        self,
+        chains: list[list[Crossing]],
+        loose: list[Crossing],
+        tips: dict[int, Place],
+        grid: Grid,
+        known: list[tuple[str, Place, Point]],
+    ) -> tuple[list[Line], list[list[Crossing]]]:
+        """The points at which `loose` ends meet, which become their `tips`; and those that do not."""
+        special, failed = [], []
+        # On a column of higher symmetry, the transition in temperature is the meeting point.
+        for centre in [
+            c for c in loose if c.axis == BETA and c.place.parameter.exact in self._special
+        ]:
+            others = [
+                end
+                for cluster in lines.clusters(loose, grid)
+                if any(end is centre for end in cluster)
+                for end in cluster
+                if end is not centre
+                and abs(end.point[self._axis] - centre.point[self._axis]) < 1.01 * self._margin
+            ]
+            if others:
+                kind = _junction(centre, others)
+                special += [Line(kind, [centre.place])] * bool(kind)
+                tips |= {id(end): centre.place for end in (centre, *others)}
+                loose = [end for end in loose if id(end) not in tips]
+        for cluster in lines.clusters(loose, grid):
+            meeting = self._meeting(cluster, grid, known)
+            # A line may end on another that has like phases on both its stretches.
+            if (
+                not meeting
+                and len(cluster) == 1
+                and (link := lines.nearest_link(cluster[0], chains, grid))
+            ):
+                chain, k = link
+                if meeting := self._meeting([*cluster, *chain[k : k + 2]], grid, known):
+                    chain.insert(k + 1, chain[k]._replace(place=meeting[1]))
+            if meeting:
+                special.append(Line(meeting[0], [meeting[1]]))
+                tips |= {id(end): meeting[1] for end in cluster}
+            else:
+                failed.append(cluster)
+        return special, failed
 
     def _line(self, chain: list[Crossing], tips: dict[int, Place]) -> Line:
         first, last = ([tips[id(end)]] if id(end) in tips else [] for end in (chain[0], chain[-1]))
@@ -218,17 +266,20 @@ class Plane:
         ]
         chunks = [(jobs[k : k + _CHUNK],) for k in range(0, len(jobs), _CHUNK)]
         results = tasks.run("diagram", _locate_all, chunks, self._executor, self._progress)
-        for (event, _, axis, _), result in zip(
-            jobs, itertools.chain.from_iterable(list(results)), strict=True
-        ):
-            if result:
-                sides = (
-                    (event.low.phase, event.high.phase)
-                    if isinstance(event, scan.Jump)
-                    else (_lifted(event), event.ordered)
-                )
-                keys = self._key(sides[0], result[2]), self._key(sides[1], result[2])
-                self._crossings.append(Crossing(*result, axis, event, keys))
+        located = itertools.chain.from_iterable(list(results))
+        for (event, point, axis, _), result in zip(jobs, located, strict=True):
+            if not result:
+                self._doubts.append(point)
+                continue
+            kind, place, point, as_onset = result
+            own: Any = event.as_onset() if as_onset and isinstance(event, scan.Jump) else event
+            sides = (
+                (own.low.phase, own.high.phase)
+                if isinstance(own, scan.Jump)
+                else (_lifted(own), own.ordered)
+            )
+            keys = self._key(sides[0], point), self._key(sides[1], point)
+            self._crossings.append(Crossing(kind, place, point, axis, own, keys))
 
     def _key(self, phase: Phase, point: Point) -> Hashable:
         """What all images of a phase have in common, wherever it is."""
@@ -260,9 +311,6 @@ class Plane:
         self, ends: Sequence[Crossing], grid: Grid, known: list[tuple[str, Place, Point]]
     ) -> tuple[str, Place] | None:
         """The kind and the place of the point at which lines with these `ends` meet."""
-        for end in ends:  # on a column of higher symmetry, the transition in temperature is it
-            if end.axis == BETA and end.place.parameter.exact in self._special and len(ends) > 1:
-                return _junction(end, [other for other in ends if other is not end]), end.place
         sizes = {axis: 4 * step for axis, step in lines.steps(grid, ends[0].point).items()}
 
         def is_near(point: Point) -> bool:
@@ -362,10 +410,14 @@ class Plane:
             if node and low <= x <= high and x not in self._special
         ]
         named = named[:: len(named) // 1500 + 1]
+        drawn = [
+            ((c.point[self._axis] - low) / (high - low), 1 / c.point.beta / top)
+            for c in self._crossings
+        ]
         places, found = np.array([row[1:] for row in named]), []
         for name in dict.fromkeys(row[0] for row in named):
             own = np.array([row[0] == name for row in named])
-            gaps = np.abs(places[own][:, None] - places[~own]) * [0.6, 1]
+            gaps = np.abs(places[own][:, None] - np.vstack([places[~own], *drawn])) * [0.6, 1]
             room = np.hypot(*gaps.T).min(axis=0, initial=1)
             room = np.minimum(
                 room, (np.minimum(places[own], 1 - places[own]) * [0.6, 1]).min(axis=1)
@@ -384,7 +436,7 @@ def _lifted(onset: scan.Onset) -> Phase:
 
 def _locate_all(
     jobs: Sequence[tuple[scan.Jump | scan.Onset, Point, str, int]],
-) -> list[tuple[str, Place, Point] | None]:
+) -> list[tuple[str, Place, Point, bool] | None]:
     return [crossings.locate(*job) for job in jobs]
 
 

@@ -6,7 +6,7 @@ import bisect
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from symbethe.model.automorphisms import orbit
@@ -99,3 +99,24 @@ def steps(grid: Grid, point: Point) -> dict[str, float]:
         near = lines[max(int(x) - 1, 0) : int(x) + 3]
         found[axis] = max(b - a for a, b in itertools.pairwise(near))
     return found
+
+
+def touches(grid: Grid, point: Point, rectangles: Container[tuple[int, int]]) -> bool:
+    """Whether `point` lies in or next to one of some `rectangles`."""
+    own = grid.rectangles(point)
+    return any((i + a, j + b) in rectangles for i, j in own for a in (-1, 0, 1) for b in (-1, 0, 1))
+
+
+def nearest_link(
+    end: Crossing, found: Sequence[list[Crossing]], grid: Grid
+) -> tuple[list[Crossing], int] | None:
+    """Another chain that passes within a step or so of `end`, and the crossing that it does after."""
+    place = grid.index(end.point)
+    links = [
+        (sum(math.dist(place, grid.index(c.point)) for c in chain[k : k + 2]), n, k)
+        for n, chain in enumerate(found)
+        if not any(c is end for c in chain)
+        for k in range(len(chain) - 1)
+    ]
+    distance, n, k = min(links, default=(math.inf, 0, 0))
+    return (found[n], k) if distance < 3 else None

@@ -69,8 +69,7 @@ class Minima:
         if known:
             owner, logs = map(np.array, zip(*known, strict=True))
             parts.append(landscape.climb(owner, logs, plain_steps=0))
-        found = Found.join(parts)
-        found = found.take(found.softest > -FLAT)
+        found = self._leave_saddles(landscape, Found.join(parts), len(points))
         found = found.take(np.lexsort([-found.value, found.owner]))
         below = found.best(len(points))[found.owner] - found.value
         tied = below < 1e-13 * (1 + np.abs(found.value))
@@ -106,6 +105,25 @@ class Minima:
                 best.logs[ends[0][k] : ends[0][k + 1]],
             )
         return nodes
+
+    def _leave_saddles(self, landscape: Landscape, found: Found, points: int) -> Found:
+        """The minima, with those below any saddle that beats them all. If that fails, none."""
+        for size in (0.1, 0.5, 0):
+            minima = found.take(found.softest > -FLAT)
+            best = minima.best(points)[found.owner]
+            above = found.take(found.value - 1e-12 * (1 + np.abs(found.value)) > best)
+            if not (size and len(above.owner)):
+                break
+            above = above.take(np.lexsort([-above.value, above.owner]))
+            above = above.take(np.unique(above.owner, return_index=True)[1])
+            shift = size * landscape.unstable_modes(above.owner, above.logs)
+            starts = np.concatenate([above.logs + shift, above.logs - shift])
+            found = Found.join([found, landscape.climb(np.tile(above.owner, 2), starts, 0)])
+        return (
+            minima
+            if self.equations.multipliers
+            else minima.take(~np.isin(minima.owner, above.owner))
+        )
 
     def _slopes(
         self, landscape: Landscape, points: Sequence[Point], found: Found

@@ -75,6 +75,15 @@ class Jump(NamedTuple):
     low: Node
     high: Node
 
+    def as_onset(self) -> Onset | None:
+        """The less symmetric phase as growing out of the other, too steeply for floats."""
+        simple, ordered = sorted((self.low, self.high), key=lambda node: len(node.phase.logs))
+        pairs = set(zip(ordered.phase.partition, simple.phase.partition, strict=False))
+        splits = len(simple.phase.logs) < len(ordered.phase.logs) == len(pairs)
+        if not splits or ordered.phase.is_frozen or simple.phase.is_frozen:
+            return None
+        return onset_of(ordered.phase, simple.logs, simple.point, self.at, self.reach)
+
 
 class Onset(NamedTuple):
     """A phase that branches off near `at`; its reduced equations are the full ones of `disordered`."""
@@ -208,7 +217,8 @@ def _classify(
         if span.is_wide:
             at, reach = _edge(minima, other, ordered.point[axis], axis), 1e-2 * span.scale
         return onset_of(ordered.phase, other.logs, other.point, at, reach)
-    if gap > minima.threshold:  # both may be too flat to move; balls will tell
+    if gap > minima.threshold or low.phase.pattern != high.phase.pattern:
+        # Both may be too flat to move. Balls will tell if this is so, or else its `as_onset`.
         return Jump(at, reach, low, high)
     return unresolved(low.point)
 

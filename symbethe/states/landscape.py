@@ -240,6 +240,12 @@ class Landscape:
         mode: Floats = np.linalg.svd(jacobian)[2][-1]
         return mode
 
+    def unstable_modes(self, owner: Indices, logs: Floats) -> Floats:
+        """For each row, the direction of the least eigenvalue of the Jacobian."""
+        values, vectors = np.linalg.eig(self.step(owner, logs, slopes=True)[2])
+        modes: Floats = vectors[np.arange(len(owner)), :, values.real.argmin(axis=1)].real
+        return modes
+
     def softest(self, jacobian: Floats) -> Floats:
         """The least eigenvalue, once the multipliers have been eliminated."""
         if not self.equations.multipliers:
