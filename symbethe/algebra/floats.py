@@ -1,4 +1,4 @@
-"""The sympy number that holds proven digits. Importing this is slow, so it is done on demand."""
+"""The sympy numbers that hold proven digits. Importing this is slow, so it is done on demand."""
 
 import sympy
 
@@ -14,3 +14,14 @@ class Float(sympy.Float):  # type: ignore[misc]
 
     def __float__(self) -> float:
         return float(str(self))
+
+
+def _format_infinity(self: sympy.Expr, spec: str) -> str:
+    return format(float(self), spec) if spec else str(self)
+
+
+# Every quantity takes a format such as ".4f", which sympy's infinities refuse. They are singletons
+# that its arithmetic tests by identity, so no subclass can stand in for them.
+for _infinity in (sympy.oo, -sympy.oo):
+    if "__format__" not in vars(type(_infinity)):
+        type(_infinity).__format__ = _format_infinity

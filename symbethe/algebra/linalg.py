@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flint import acb_mat, arb, arb_mat
+from flint import acb_mat, arb, arb_mat, ctx
 
 from symbethe.algebra.digits import Imprecise
 
@@ -54,9 +54,25 @@ def spectral_radius(matrix: arb_mat) -> arb:
     radius = arb(0)
     for value in values:
         if not value.is_finite():
-            raise Imprecise
+            return _radius_by_powers(matrix)
         radius = radius.max(abs(value))
     return radius
+
+
+def _radius_by_powers(matrix: arb_mat) -> arb:
+    """From ``|tr A^N| / n <= radius^N <= |A^N|``, which holds where eigenvalues coincide too."""
+    low, high, scale = arb(0), arb.pos_inf(), arb(0)
+    for k in range(ctx.prec):
+        norm = sum((x.abs_upper() for x in matrix.entries()), arb(0)).upper()
+        if norm.is_zero() or not norm.is_finite():
+            return norm
+        high = high.min(((scale + norm.log()) / 2**k).exp().upper())
+        if (trace := matrix.trace().abs_lower() / matrix.nrows()) > 0:
+            low = low.max(((scale + trace.log()) / 2**k).exp().lower())
+        if all(x.contains(0) for x in matrix.entries()):
+            break
+        matrix, scale = matrix * matrix / (norm * norm), 2 * (scale + norm.log())
+    return low.union(high)
 
 
 def solve_without(

@@ -71,7 +71,7 @@ class Value(NamedTuple):
             return special[self.text]
         if self.text.startswith("0e"):
             return sympy.Float(0)
-        return Float(self.as_mpf(), self._length)
+        return Float(sympy.Float(self.as_mpf(), self._length), self._length)
 
     @property
     def _length(self) -> int:
