@@ -1,9 +1,10 @@
 """Small matrices over balls, number fields or polynomials."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from flint import acb_mat, arb, arb_mat, ctx
+from flint import acb, acb_mat, acb_poly, arb, arb_mat, ctx
 
 from symbethe.algebra.digits import Imprecise
 
@@ -50,29 +51,30 @@ def spectral_radius(matrix: arb_mat) -> arb:
         return arb(0)
     if matrix.nrows() == 1:
         return abs(matrix[0, 0])
-    values: Any = acb_mat(matrix).eig(multiple=True, nonstop=True)
-    radius = arb(0)
-    for value in values:
-        if not value.is_finite():
-            return _radius_by_powers(matrix)
-        radius = radius.max(abs(value))
-    return radius
-
-
-def _radius_by_powers(matrix: arb_mat) -> arb:
-    """From ``|tr A^N| / n <= radius^N <= |A^N|``, which holds where eigenvalues coincide too."""
-    low, high, scale = arb(0), arb.pos_inf(), arb(0)
-    for k in range(ctx.prec):
-        norm = sum((x.abs_upper() for x in matrix.entries()), arb(0)).upper()
-        if norm.is_zero() or not norm.is_finite():
-            return norm
-        high = high.min(((scale + norm.log()) / 2**k).exp().upper())
-        if (trace := matrix.trace().abs_lower() / matrix.nrows()) > 0:
-            low = low.max(((scale + trace.log()) / 2**k).exp().lower())
-        if all(x.contains(0) for x in matrix.entries()):
-            break
-        matrix, scale = matrix * matrix / (norm * norm), 2 * (scale + norm.log())
-    return low.union(high)
+    # The eigenvalues lie in discs about any distinct points z_i, of radius
+    # n |p(z_i) / prod_j (z_i - z_j)|, and each connected group of discs holds one at least.
+    # Unlike an enclosure of each by itself, this works where they coincide.
+    rough: Any = acb_mat(matrix).mid().eig(algorithm="approx")
+    size, polynomial, points = len(rough), acb_poly(matrix.charpoly()), []
+    if not all(z.is_finite() for z in rough):
+        raise Imprecise
+    scale = max(x.abs_upper() for x in matrix.entries())
+    for k, z in enumerate(rough):
+        crowd = sum(abs(z - w).mid() < scale * arb(2) ** (-ctx.prec // (2 * size)) for w in rough)
+        shift = scale * arb(2) ** (-2 * ctx.prec // (3 * crowd)) * acb(0, k).exp() * (crowd > 1)
+        points.append((z + shift).mid())
+    radii = [
+        (size * abs(polynomial(z) / math.prod(z - w for w in points if w is not z))).upper()
+        for z in points
+    ]
+    if not all(radius.is_finite() for radius in radii):
+        raise Imprecise
+    group = [max(range(size), key=lambda k: abs(points[k]).mid())]
+    for i in group:
+        touching = (j for j in range(size) if not abs(points[i] - points[j]) > radii[i] + radii[j])
+        group += [j for j in touching if j not in group]
+    low = min((abs(points[k]) - radii[k]).lower() for k in group)
+    return low.union(max((abs(z) + r).upper() for z, r in zip(points, radii, strict=True)))
 
 
 def solve_without(

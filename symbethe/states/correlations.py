@@ -6,10 +6,10 @@ import itertools
 from fractions import Fraction
 from typing import NamedTuple
 
-from flint import arb, arb_mat
+from flint import arb, fmpz_mat
 
+from symbethe.algebra.algebraic import real_roots
 from symbethe.algebra.digits import Imprecise, at_ceiling
-from symbethe.algebra.linalg import spectral_radius
 from symbethe.algebra.reals import ball
 from symbethe.algebra.surds import Exact
 from symbethe.algebra.values import Number
@@ -82,7 +82,7 @@ def _correlation(solution: FixedPoint, pairs: Pairs, p: int, r: int) -> arb:
 
 def growth_rate(system: System) -> arb:
     """The factor by which the number of cells grows from shell to shell."""
-    return spectral_radius(arb_mat(system.graph.branching(system.port_classes)))
+    return real_roots(fmpz_mat(system.graph.branching(system.port_classes)).charpoly())[-1]
 
 
 def correlation_length(solution: FixedPoint) -> Number | None:

@@ -4,9 +4,6 @@ The lattice has no loops of cells. With one kind of cell, each can be in a groun
 energy plus its share of its sites'. What is left is to maximise the entropy over mixtures of those
 states. The maximum is stationary on some face of the polytope of their occupations. On a vertex
 or an edge it is algebraic, and found exactly; with one cavity field there are no other faces.
-
-Several kinds of cell may frustrate one another, and the least energy is then a linear programme.
-The states that survive at a low temperature are checked against it.
 """
 
 from __future__ import annotations
@@ -16,6 +13,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,16 +24,16 @@ from symbethe.algebra.algebraic import Element, Root
 from symbethe.algebra.digits import Imprecise
 from symbethe.algebra.linalg import dot
 from symbethe.algebra.rationals import to_fmpq
-from symbethe.algebra.simplex import minimize
 from symbethe.algebra.surds import Exact
 from symbethe.algebra.values import Number
-from symbethe.errors import SolverError
+from symbethe.errors import Caveat, SolverError
 from symbethe.model.graph import Observable
 from symbethe.model.point import Point
 from symbethe.states.landscape import Arrays, Landscape
 from symbethe.states.phase import Phase
+from symbethe.states.polytope import MAX_OCCUPATIONS, Face, Polytope
 from symbethe.states.thermodynamics import Details, Layout, Thermodynamics
-from symbethe.symbolic.equations import CavityEquations, dense
+from symbethe.symbolic.equations import CavityEquations
 from symbethe.symbolic.system import System
 
 MAX_DEGREE = 200
@@ -43,9 +41,6 @@ MAX_DEGREE = 200
 
 _PENALTY = 100  # the log weight taken from excited states in the floating-point search
 _UNRESOLVED = "the ground state could not be resolved; solve at a low temperature"
-
-Face = dict[int, list[int]]
-"""For some occupations, the entries of their ground states."""
 
 
 class Mixture(NamedTuple):
@@ -102,26 +97,34 @@ class GroundState(NamedTuple):
         return self.layout.details(self._mean)
 
 
-def ground_state(system: System, point: Point, cold: Phase | None) -> GroundState:
-    """The mixture of largest entropy; of equal ones, that of largest m.
-
-    Several kinds of cell need the equilibrium at a `cold` temperature.
-    """
+def ground_state(system: System, point: Point) -> GroundState:
+    """The mixture of largest entropy; of equal ones, that of largest m."""
     base, notes = system.base, system.caveats(point)
-    if cold:
-        mixture, energy = _beyond(cold, point)
-        return GroundState(system, point, mixture, energy, False, notes)
-    mixtures, complete = _exact_mixtures(base, _ground_face(base, point))
-    floor = -math.inf
-    for equations in dict.fromkeys([base, system.search_space(point)]):
-        if equations is not base or not complete:
-            entropy, found = _search(system, equations, point)
-            floor, mixtures = max(floor, entropy), mixtures + found
+    if base.multipliers or len(base.blocks) > 1:
+        mixtures, floor, complete = [], -math.inf, False
+        symmetric = base.merged(base.symmetry([0] * len(base), point))
+        for equations in dict.fromkeys([symmetric, base, system.search_space(point)]):
+            if equations is not symmetric and len(equations.occupations) > MAX_OCCUPATIONS:
+                notes.append(Caveat("ground states of less symmetry are too many to be searched"))
+                break
+            polytope = Polytope(equations, point)
+            (entropy, maxima), energy = polytope.maxima(), polytope.energy
+            mixtures += [
+                Mixture(equations, face, s, partial(_weighted, p)) for face, s, p in maxima
+            ]
+            floor = max(floor, entropy)
+    else:
+        mixtures, complete = _exact_mixtures(base, _ground_face(base, point))
+        floor, energy = -math.inf, -max(base.gains(point)) * base.blocks[0].density
+        for equations in dict.fromkeys([base, system.search_space(point)]):
+            if equations is not base or not complete:
+                entropy, found = _search(system, equations, point)
+                floor, mixtures = max(floor, entropy), mixtures + found
     entropies = [reals.ball(mixture.entropy) for mixture in mixtures]
     tied = [
         m for m, s in zip(mixtures, entropies, strict=True) if not any(t > s for t in entropies)
     ]
-    if float(reals.ball(tied[0].entropy)) < floor - 1e-7:
+    if not tied or float(reals.ball(tied[0].entropy)) < floor - 1e-7:
         raise SolverError(_UNRESOLVED)
     orders = [
         [round(float(reals.ball(m.mean(system, point, o))), 12) for o in system.orders(base.graph)]
@@ -132,8 +135,12 @@ def ground_state(system: System, point: Point, cold: Phase | None) -> GroundStat
         notes.append(
             "ground states of different m have the same entropy; this has the largest m found"
         )
-    energy = -max(base.gains(point)) * base.blocks[0].density
     return GroundState(system, point, best, energy, complete and best.equations is base, notes)
+
+
+def _weighted(shares: Sequence[Any], values: list[Any]) -> Any:
+    exact = isinstance(shares[0], Fraction)
+    return dot(shares, values if exact else list(map(reals.ball, values)))
 
 
 def _count(equations: CavityEquations, entries: Sequence[int]) -> int:
@@ -286,53 +293,9 @@ def _inside(phase: Phase, face: Face, point: Point) -> Mixture:
     restricted, kept = equations.restricted([e for entries in face.values() for e in entries])
     hot = replace(point, beta=Fraction(0))
     logs = np.array([[float(phase.logs[c]) for c in kept]])
-    if equations.multipliers:  # at a finite temperature they hold parts of the energy
-        logs = logs @ Arrays.of(restricted).mean.T
-        found = Landscape.at(phase.system, restricted, [hot]).climb(np.array([0]), logs)
-        logs = np.concatenate([found.logs, logs])
     start = Phase(phase.system, restricted, tuple(range(len(kept))), tuple(logs[0].tolist()))
     moments = start.enclose(hot, 0.1).moments
     rows = zip(restricted.occupations, moments.weights, restricted.row_blocks, strict=True)
     by_row = {occupation: weight / moments.totals[b] for occupation, weight, b in rows}
     shares = [by_row[tuple(equations.occupations[t][c] for c in kept)] for t in face]
-    return Mixture(equations, face, moments.value, lambda x: dot(shares, list(map(reals.ball, x))))
-
-
-def _beyond(cold: Phase, point: Point) -> tuple[Mixture, Exact]:
-    """The mixture of the states that survive in a `cold` phase, if they have the least energy."""
-    equations, arrays = cold.reduced, Arrays.of(cold.reduced)
-    landscape = Landscape.at(cold.system, equations, [point])
-    logs = np.array([float(x) for x in cold.logs])
-    weights = landscape.entry_weights[0] + (arrays.vectors @ logs)[arrays.rows]
-    blocks = arrays.row_blocks[arrays.rows]
-    tops = np.array([weights[blocks == b].max() for b in range(len(equations.blocks))])
-    alive = np.flatnonzero(weights - tops[blocks] > -9).tolist()
-    base = cold.system.base
-    least = _extreme_energy(base, point, range(len(base.entries)), 1)
-    if least is None or _extreme_energy(equations, point, alive, -1) != least:
-        raise SolverError(_UNRESOLVED)
-    face = _face(equations, alive)
-    if len(face) == len(equations.blocks):
-        return _vertex(equations, face), least
-    return _inside(cold, face, point), least
-
-
-def _extreme_energy(
-    equations: CavityEquations, point: Point, entries: Sequence[int], side: int
-) -> Exact | None:
-    """The least energy (or with `side` -1 the largest) at which cells in these entries agree."""
-    gains = equations.gains(point)
-    costs: dict[int, Exact] = {}
-    for t, k, _ in (equations.entries[e] for e in entries):
-        cost = -gains[k] * side * equations.blocks[equations.row_blocks[t]].density
-        costs[t] = min(cost, costs.get(t, cost))
-    marginals = [list(map(Fraction, equations.occupations[t], equations.sizes)) for t in costs]
-    rows = [
-        [Fraction(equations.row_blocks[t] == b) for t in costs]
-        for b in range(len(equations.blocks))
-    ]
-    targets = [Fraction(1)] * len(rows) + [Fraction(0)] * len(equations)
-    for c, mean in enumerate(dense(equations.mean_matrix)):
-        rows.append([p[c] - dot(mean, p) for p in marginals])
-    value = minimize(list(costs.values()), rows, targets)
-    return None if value is None else value * side
+    return Mixture(equations, face, moments.value, partial(_weighted, shares))

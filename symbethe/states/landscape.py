@@ -92,9 +92,18 @@ class Arrays:
         self.site_total = float(
             sum(n * (q - 1) for n, q in zip(graph.site_density, graph.coordination, strict=True))
         )
-        # The plain iteration raises Phi in the marginals, and lowers it in the multipliers.
-        rate = 1 / max(*q, *map(sum, equations.occupations))
-        self.descent = self.mean - rate * (np.eye(len(q)) - self.mean)
+        self.descent = self.mean
+        """Takes the residual to a step of the plain iteration, which with one kind of cell raises Phi."""
+        if equations.multipliers:
+            # Half a step of message passing, and then the constant of each port that normalises it.
+            identity = np.eye(len(q))
+            ports = [np.bincount(equations.ansatz[p], minlength=len(q)) for p, _ in equations.pairs]
+            constant = np.array([row / row.sum() for row in ports])
+            passing = np.linalg.solve(self.cavity, q[:, None] * self.mean - identity) / 2
+            self.descent = (identity - constant) @ passing
+            self.descent += (
+                (2 * self.mean - identity) @ constant @ (identity - self.marginal @ self.descent)
+            )
 
     @staticmethod
     def of(equations: CavityEquations) -> Arrays:
@@ -240,6 +249,14 @@ class Landscape:
         mode: Floats = np.linalg.svd(jacobian)[2][-1]
         return mode
 
+    def is_flat(self, found: Found) -> NDArray[np.bool_]:
+        """Where floats cannot pin a solution down: in its marginals, or in the multipliers."""
+        flat = np.abs(found.softest) < FLAT
+        if self.equations.multipliers and len(flat):
+            jacobians = self.step(found.owner, found.logs, slopes=True)[2]
+            flat |= np.linalg.svd(jacobians, compute_uv=False)[:, -1] < FLAT
+        return flat
+
     def unstable_modes(self, owner: Indices, logs: Floats) -> Floats:
         """For each row, the direction of the least eigenvalue of the Jacobian."""
         values, vectors = np.linalg.eig(self.step(owner, logs, slopes=True)[2])
@@ -266,7 +283,7 @@ class Landscape:
         strays = list(parts)
         for rows in _batches(np.arange(len(owner)), 8 * width):
             current = logs[rows]
-            for _ in range(plain_steps * (10 if equations.multipliers else 1)):
+            for _ in range(plain_steps * (20 if equations.multipliers else 1)):
                 current = (
                     current + self.step(owner[rows], current, False)[1] @ self.arrays.descent.T
                 )
@@ -299,6 +316,7 @@ class Landscape:
             step = _solve(jacobian + shift[:, None, None] * arrays.mean, change[..., None])[..., 0]
             length = np.abs(step).max(axis=1)
             done = (residual < 4 * noise) | ((residual < FLAT**1.5) & (np.abs(softest) < FLAT / 2))
+            done &= (logs @ arrays.mean.T).max(axis=1) < 1e-3
             reach = np.where(done, 1e-6, trust + 4 * residual)
             moved = logs + step * np.minimum(1, reach / (length + 1e-300))[:, None]
             moved -= np.maximum(moved @ arrays.mean.T - 1, 0)

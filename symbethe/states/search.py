@@ -14,7 +14,7 @@ from symbethe.algebra.roots import log_roots
 from symbethe.model.point import Point
 from symbethe.states.ensemble import Ensemble
 from symbethe.states.flat import FlatSearch
-from symbethe.states.landscape import FLAT, Found, Landscape
+from symbethe.states.landscape import FLAT, Arrays, Floats, Found, Landscape
 from symbethe.states.phase import SAME, FixedPoint, Phase
 from symbethe.states.subdivision import exponent_sizes, isolate
 from symbethe.symbolic.equations import CavityEquations, transfer
@@ -87,6 +87,7 @@ def _isolate(equations: CavityEquations, surveys: list[Survey], bounds: list[flo
     system, points = surveys[0].system, [each.point for each in surveys]
     landscape = Landscape.at(system, equations, points)
     found, complete = isolate(landscape, np.array(bounds), exponent_sizes(equations, points))
+    complete[found.owner[np.abs(found.softest) < FLAT]] = False  # floats cannot place these
     for k, logs, value, softest in zip(*(x.tolist() for x in found), strict=True):
         if complete[k]:
             within = _within(logs, equations, system.base, SAME)
@@ -104,9 +105,10 @@ def _search(equations: CavityEquations, surveys: list[Survey], effort: int, sadd
     parts = [landscape.climb(*landscape.starts(effort))]
     if saddles:
         parts.append(landscape.newton(*landscape.starts(4 * effort, seed=1)))
-    for k, logs, value, softest in zip(*Found.join(parts), strict=True):
+    found = Found.join(parts)
+    for k, logs, value, softest, flat in zip(*found, landscape.is_flat(found), strict=True):
         seed, each = Seed(equations, logs.tolist(), value, softest), surveys[k]
-        if abs(softest) < FLAT:
+        if flat:
             seed = seed._replace(mode=landscape.soft_mode(k, logs).tolist())
         elif equations is not each.system.base:
             if each.isolated and _within(seed.logs, equations, each.isolated, SAME):
@@ -218,13 +220,13 @@ def without_images(ordered: Sequence[Candidate], point: Point) -> list[Candidate
 def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
     """The solutions near nearly degenerate `seeds`: several may hide near one, or one near all."""
     system, point = within.system, within.point
-    spread = _spread(seeds, system) if len(seeds) > _FEW_SEEDS else seeds
+    spread = _spread(seeds, system) if len(seeds) > _FEW_SEEDS or system.base.multipliers else seeds
     near = [Phase.near(system, seed.equations, seed.logs, point, 1e-2) for seed in seeds]
-    most = max((len(phase.logs) for phase in near), default=0)
+    most = 0 if system.base.multipliers else max((len(phase.logs) for phase in near), default=0)
     starts = [
         x for x, seed in zip(near, seeds, strict=True) if len(x.logs) < most or seed in spread
     ]
-    for seed in spread:
+    for seed in (seed for seed in spread if abs(seed.softest) < FLAT):
         logs, mode = np.array(seed.logs), np.array(seed.mode)
         whole = Phase(system, seed.equations, tuple(range(len(logs))), ())
         starts += [whole.at((logs + t * mode).tolist()) for t in (_SHIFT, -_SHIFT)]
@@ -234,13 +236,16 @@ def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
 def _spread(seeds: list[Seed], system: System) -> list[Seed]:
     """Of seeds along a flat valley and its images, one for each stretch: that of largest m."""
 
+    def probabilities(seed: Seed) -> Floats:
+        return np.exp(Arrays.of(seed.equations).mean @ seed.logs)
+
     def moment(seed: Seed) -> float:
         weights = seed.equations.site_weights(system.graph.magnetization.of_sites[0][1])
-        return float(np.exp(seed.logs) @ np.array(weights, float))
+        return float(probabilities(seed) @ np.array(weights, float))
 
     kept: list[tuple[Seed, list[float]]] = []
     for seed in sorted(seeds, key=moment, reverse=True):
-        shape = sorted(np.exp(seed.logs))
+        shape = sorted(probabilities(seed))
         alike = (other for old, other in kept if old.equations is seed.equations)
         if not any(_close(shape, other, _SHIFT / 2) for other in alike):
             kept.append((seed, shape))

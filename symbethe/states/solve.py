@@ -13,7 +13,7 @@ from typing import Any
 from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.values import INFINITY, Value, rounded
-from symbethe.errors import Caveat, InputError
+from symbethe.errors import Caveat, InputError, LimitError, PrecisionError
 from symbethe.model.point import Point
 from symbethe.states.equilibrium import OSCILLATES, Choice, all_solutions, equilibrium
 from symbethe.states.ground import GroundState, ground_state
@@ -30,6 +30,7 @@ from symbethe.states.thermodynamics import (
 from symbethe.symbolic.system import System
 
 _COLDEST = 20  # beta times the smallest energy gap, at which a cell is all but frozen
+_COLD_FLIP = 100  # beta times the energy of a spin
 _MAX_BETA_ENERGY = 20_000
 
 
@@ -130,19 +131,28 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
         return Solution(
             given | main | rest, stable=True, complete=True, classes=system.class_members()
         )
-    cold, choice = replace(point, beta=frozen_beta(system, point)), None
-    if system.hides_instabilities(point) or system.base.multipliers:
-        (found,) = survey(system, [cold], thorough=bool(system.base.multipliers))
-        choice = prove(system, cold, 5, lambda: equilibrium(found))
-    phase = choice.solution.phase if choice and system.base.multipliers else None
+    cold, choice, doubts = replace(point, beta=frozen_beta(system, point)), None, []
+    if system.hides_instabilities(point):
+        if system.base.multipliers:  # much colder, they are too flat to be found quickly
+            cold = replace(
+                cold,
+                beta=min(
+                    cold.beta, round_down(Fraction(_COLD_FLIP / (system.flip_energy(point) or 1)))
+                ),
+            )
+        (found,) = survey(system, [cold], thorough=False)
+        try:
+            choice = prove(system, cold, 5, lambda: equilibrium(found))
+        except (PrecisionError, LimitError):
+            doubts = [Caveat("the stability of this solution could not be decided")]
 
     def solve_ground() -> tuple[GroundState, dict[str, Any]]:
-        ground = ground_state(system, cold, phase)
+        ground = ground_state(system, cold)
         return ground, rounded(ground.thermodynamics(), digits) | rounded(ground.details(), digits)
 
     ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
-    stable, notes = not choice or choice.stable, ground.notes
-    if not stable:
+    stable, notes = choice.stable if choice else not doubts, ground.notes + doubts
+    if choice and not stable:
         notes.append(Caveat(f"at beta = {float(cold.beta):g}, this solution {OSCILLATES}"))
     classes = ground.layout.members
     return Solution(

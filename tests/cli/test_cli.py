@@ -62,6 +62,23 @@ import pytest
         ("diagram hypercube:2", "FROM:TO:POINTS"),
         ("diagram hypercube:2 --field 0:1:5 --temperature 2", "FROM:TO:POINTS"),
         ("diagram hypercube:2 --set J=0:1:5", "no coupling named"),
+        ("critical bethe:3 --forbid a*b", "needs a comparison"),
+        ("critical bethe:3 --bond-energy K*a*b", "--set K=VALUE"),
+        ("critical bethe:3 --bond-energy a/b/0", "divides by zero"),
+        ("critical polygon:3 --cells-per-site 2,3", "one for each of 3 sites"),
+        ("critical polygon:3 --loops", "tile a cubic lattice"),
+        ("critical hypercube:2 --loops", "diverges"),
+        ("critical hypercube:6 --loops", "limit of d = 5"),
+        ("critical hypercube:3 --field 1 --loops", "no field"),
+        ("critical hypercube:3 --loops --disorder 1:1", "does not go with --disorder"),
+        ("critical hypercube:2 --disorder 1:0.5,-1:0.4", "sum to 0.9"),
+        ("critical hypercube:2 --disorder 1:1.5,-1:-0.5", "not be negative"),
+        ("critical hypercube:2 --disorder gaussian", "V:P"),
+        ("critical hypercube:2 --disorder nishimori --field 1", "no field"),
+        ("critical hypercube:2 --disorder nishimori --spins spin:1", "Ising spins"),
+        ("critical hypercube:5 --disorder nishimori", "estimated"),
+        ("solve hypercube:2 --beta 1 --seed 1", "needs --disorder"),
+        ("orbit hypercube:2 --temperature 0", "above 0"),
         ("paper out --max-dimension 7", "limit of 6"),
     ],
 )
@@ -134,3 +151,48 @@ def test_progress_on_a_terminal_and_a_clean_interrupt():
 
 def test_json_is_a_format_of_formulas(run):
     assert run("formulas bethe:3 --json") == run("formulas bethe:3 --format json")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout")
+def test_standard_output_by_name_is_appended_to():
+    Path("log").write_text("earlier\n")
+    with open("log", "a") as log:
+        command = [sys.executable, "-m", "symbethe", "count", "bethe:3", "-o", "/dev/stdout"]
+        subprocess.run(command, stdout=log, check=True)
+    assert Path("log").read_text() == "earlier\n1 2 1\n1 -2 1\n-1 0 2\n"
+
+
+def test_a_loop_of_links_is_refused(run):
+    os.symlink("loop.csv", "loop.csv")
+    for command in ("count loop.csv", "count bethe:3 -o loop.csv", "paper loop.csv"):
+        status, _, err = run(command)
+        assert (status, err.count("\n")) == (2, 1)
+
+
+@pytest.mark.parametrize("command", ["sweep --beta 0:1:3", "describe", "orbit --beta 0.1:1:3"])
+def test_a_file_name_stays_text_in_a_picture(command, run):
+    Path("sq$x^$.txt").write_text("$a^ b\nb c\nc $a^\n")
+    assert run(command, "sq$x^$.txt", "-o", "out.png")[0] == 0
+    assert Path("out.png").stat().st_size > 1000
+
+
+def test_no_advice_to_raise_a_limit_past_any_machine(run):
+    assert "take a smaller cell" in run("critical hypercube:7")[2]
+
+
+def test_any_parameter_may_be_swept_whatever_its_name(run):
+    command = "sweep bethe:3 --site-energy temperature*s --set temperature=0:1:3 --beta 1/2"
+    rows = list(csv.DictReader(run(command)[1].splitlines()))
+    assert [(row["temperature"], row["parameter.temperature"]) for row in rows][1] == ("2", "0.5")
+    plain = run("sweep bethe:3 --field -1/2:0:2 --beta 1/2 --quantities magnetization")[1]
+    assert plain.splitlines()[:2] == ["field,magnetization", f"-0.5,{rows[1]['magnetization']}"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_work_that_reports_nothing_shows_progress_too():
+    ours, theirs = os.openpty()
+    code = "import time; from symbethe.cli.progress import *\nwith progress_bar(): time.sleep(DELAY + 2)"
+    subprocess.run([sys.executable, "-c", code], stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    assert b"working" in os.read(ours, 4096)
+    os.close(ours)
+    os.close(theirs)

@@ -2,6 +2,8 @@
 
 import math
 import os
+import subprocess
+import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -195,3 +197,40 @@ def test_dask_on_loopback(cache, run):
             before = client.run(lambda dask_worker: dask_worker.state.executed_count)
             assert run(command, "--scheduler", cluster.scheduler_address)[:2] == run(command)[:2]
             assert client.run(lambda dask_worker: dask_worker.state.executed_count) != before
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "sb.hypercubic(4, spins='potts:3', cache=False, executor=ThreadPoolExecutor(4))"
+        ".sweep(beta='0.1:0.2:20')",
+        "threading.Thread(target=lambda: [sb.bethe(3).solve(beta=2, digits=9000) for _ in range(40)],"
+        " daemon=True).start(); time.sleep(0.2)\n"
+        "with ProcessPoolExecutor(2) as pool: sb.bethe(3).sweep(beta='0:1:16', executor=pool)",
+    ],
+    ids=["a worker that submits to its own pool", "a fork while another thread solves"],
+)
+def test_executors_do_not_hang(program):
+    imports = "import threading, time, symbethe as sb\nfrom concurrent.futures import *\n"
+    slow = "from symbethe.counting import plan; plan.SLOW = 0\n"
+    assert (
+        subprocess.run([sys.executable, "-c", imports + slow + program], timeout=120).returncode
+        == 0
+    )
+
+
+def test_diagrams_run_on_the_executor(cache):
+    class Counted(ProcessPoolExecutor):
+        jobs = 0
+
+        def submit(self, *arguments):
+            self.jobs += 1
+            return super().submit(*arguments)
+
+    lattice = sb.bethe(4, spins="spin:1")
+    with Counted(2) as pool:
+        assert (
+            lattice.diagram("crystal_field", "0:1:3", executor=pool).csv()
+            == lattice.diagram("crystal_field", "0:1:3").csv()
+        )
+        assert pool.jobs

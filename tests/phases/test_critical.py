@@ -233,3 +233,52 @@ def test_an_energy_that_vanishes_by_accident_does_not_lose_the_transition(run):
     assert status == 0
     assert "0.660641" in out
     assert "not proven to be exactly zero" in out
+
+
+def test_a_narrow_phase_is_found():
+    first, second = sb.bethe(6, coupling=-1, field="6.121").transitions(digits=8)
+    assert first.beta < 0.873 < second.beta
+    assert (second.hotter_phase, second.colder_phase) == ("antiferromagnet", "paramagnet")
+
+
+def test_a_degenerate_ordered_phase():
+    a, b = sympy.symbols("s0 s1")
+    point = sb.Lattice(
+        -a * b - 3 * a**2 * b**2, 4, spins="spin:1", crystal_field=8
+    ).critical_point()
+    assert point.order == "first"
+    assert abs(point.beta - log(1 + sqrt(2)) / 2).evalf(60) < 1e-49
+
+
+@pytest.mark.parametrize("digits", [8, 50])
+def test_a_tiny_field_is_not_refused(digits):
+    (point,) = sb.bethe(3, spins="potts:3", field="-1e-18").transitions(digits=digits)
+    assert abs(point.beta + log(sympy.cbrt(2) - 1)).evalf() < 1e-7
+
+
+def test_the_glass_instability_of_a_frustrated_phase_is_a_caveat():
+    with pytest.warns(sb.SymbetheWarning) as caught:
+        sb.Lattice(sb.cells.polygon(3), 6, coupling=-1).transitions(digits=8)
+    (glass,) = (str(w.message) for w in caught if "Kesten-Stigum" in str(w.message))
+    expected = brentq(lambda b: 10 * ((1 - np.exp(4 * b)) / (1 + 3 * np.exp(4 * b))) ** 2 - 1, 0, 5)
+    assert f"beta = {expected:.4g}" in glass
+
+
+@pytest.mark.parametrize(
+    ("lattice", "complete"),
+    [
+        (sb.Lattice(sb.cells.grid(2, 3)), True),
+        (sb.hypercubic(3, field=1), True),
+        (sb.bethe(4, spins="potts:3", field="0.01"), True),
+        (sb.bethe(4, spins="potts:3", field="0.1"), True),
+        (sb.bethe(4, spins="spin:1", crystal_field=3), True),
+        (sb.bethe(6, coupling=-1, field=7), False),
+    ],
+    ids=repr,
+)
+def test_only_a_proof_makes_a_list_complete(lattice, complete):
+    assert lattice.transitions(digits=8).complete is complete
+
+
+def test_without_a_proof_none_is_found(run):
+    assert "none found" in run("critical bethe:6 --coupling -1 --field 7")[1]

@@ -10,6 +10,7 @@ import pytest
 
 import symbethe as sb
 from tests.oracle import ring
+from tests.test_examples import EXAMPLES
 
 
 def blume_capel_tricritical_point(k):
@@ -79,3 +80,60 @@ def test_named_coupling_from_the_command_line(run):
         )
     assert run(command, "-o", "out.png")[0] == 0
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def special_points(diagram):
+    points = (line for line in diagram.lines if line.kind not in ("continuous", "first"))
+    return {line.kind: (line.parameter[0], line.temperature[0]) for line in points}
+
+
+def test_the_potts_line_ends_at_a_critical_point():
+    """There the recursion for h has the slope 1 and no curvature."""
+
+    def excess(h, beta, field):
+        w, x = mpmath.exp(h), mpmath.exp(beta)
+        return beta * field + 3 * mpmath.log((x * w + 2) / (w + x + 1)) - h
+
+    conditions = [lambda *x, n=n: mpmath.diff(excess, x, (n, 0, 0)) for n in range(3)]
+    _, beta, field = mpmath.findroot(conditions, (0.5, 0.86, 0.012))
+    diagram = sb.bethe(4, spins="potts:3").diagram("field", "0:0.1:11")
+    assert special_points(diagram) == {"critical": pytest.approx((field, 1 / beta), rel=1e-8)}
+
+
+@pytest.mark.parametrize(
+    ("k", "span", "kinds"),
+    [
+        pytest.param(3, "0:9:31", {"tricritical", "triple", "critical"}, marks=pytest.mark.slow),
+        (-1.5, "-3:1:31", {"bicritical", "critical_end"}),
+    ],
+)
+def test_blume_emery_griffiths(k, span, kinds):
+    diagram = sb.Lattice.parse(EXAMPLES / "blume-emery-griffiths.toml", values={"K": k}).diagram(
+        "D", span
+    )
+    points = special_points(diagram)
+    assert points.keys() == kinds
+    assert k != 3 or points["triple"] == pytest.approx((8, 2 / np.log(1 + 2**0.5)))
+    edges = {*map(float, span.split(":")[:2])}
+    for line in (line for line in diagram.lines if line.kind not in kinds):
+        for end in zip(line.parameter[[0, -1]], line.temperature[[0, -1]], strict=True):
+            assert end in points.values() or end[0] in edges or end[1] == 0
+
+
+def test_a_steep_line_is_followed_to_zero_temperature():
+    diagram = sb.Lattice.parse(EXAMPLES / "j1-j2-square.toml").diagram("J2", "-1.5:0:31")
+    (line,) = diagram.lines
+    assert (line.parameter.min(), line.temperature.min()) == (-1, 0)
+    assert diagram.as_dict()["lines"][0]["phases"] == ["ferromagnet", "paramagnet"]
+
+
+def test_a_sweep_shows_a_jump_as_a_jump():
+    lattice = sb.bethe(4, spins="potts:5")
+    point, sweep = lattice.critical_point(), lattice.sweep(beta="0.5:1.5:6", branches=True)
+    curve, *others = sweep.plot("specific_heat").axes[0].lines
+    x, y = curve.get_data()
+    (gap,) = np.flatnonzero(np.isnan(y))
+    assert x[gap] == pytest.approx(float(point.beta), rel=1e-5)
+    limits = [float(point.specific_heat_disordered), float(point.specific_heat_ordered)]
+    assert [y[gap - 1], y[gap + 1]] == pytest.approx(limits, rel=1e-3)
+    assert {"metastable", "unstable"} <= {line.get_label() for line in others}

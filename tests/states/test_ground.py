@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import symbethe as sb
 from tests import strategies
+from tests.messages import models
+from tests.test_examples import EXAMPLES
 
 R, log = sympy.Rational, sympy.log
 
@@ -44,7 +46,7 @@ def test_chain_at_its_saturation_field_counts_fibonacci_states():
 
 
 @given(
-    st.one_of(strategies.symmetric_terms(4), strategies.any_terms(3)),
+    st.one_of(strategies.symmetric_terms(5), strategies.any_terms(5)),
     st.sampled_from(["ising", "ising", "spin:1", "potts:3"]),
     st.sampled_from([0, 0, Fraction(1, 2), 1, 2, 3, 4, -2]),
 )
@@ -55,7 +57,7 @@ def test_ground_state_is_the_limit_of_low_temperature(terms, spins, field):
     with warnings.catch_warnings(action="ignore", category=sb.SymbetheWarning):
         ground, cold = lattice.solve(temperature=0).as_dict(), lattice.solve(beta=60).as_dict()
     for name in ("energy", "entropy", *(() if ground["notes"] else ("magnetization",))):
-        assert abs(float(ground[name])) == pytest.approx(abs(float(cold[name])), abs=1e-3), name
+        assert abs(float(ground[name])) == pytest.approx(abs(float(cold[name])), abs=1e-6), name
 
 
 def test_a_flat_free_energy_is_resolved_at_low_temperature():
@@ -79,3 +81,19 @@ def test_plateaus_in_a_sweep():
 def test_a_ring_of_equal_ground_states_gives_the_limit_of_largest_m():
     lattice = sb.hypercubic(2, spins="potts:3", coupling=-1)
     assert abs(lattice.solve(temperature=0).magnetization - sympy.Rational(1, 7)) < 1e-14
+
+
+@given(models(most_kinds=3))
+def test_ground_state_of_several_kinds_of_cell_bounds_the_free_energy(model):
+    lattice = sb.Lattice(sb.Model(**model))
+    with warnings.catch_warnings(action="ignore", category=sb.SymbetheWarning):
+        ground, cold = lattice.solve(temperature=0), lattice.solve(beta=4)
+    assert float(cold.energy - ground.energy) > -1e-12
+    assert not cold.stable or float(ground.energy - ground.entropy / 4 - cold.free_energy) > -1e-12
+
+
+def test_frustrated_star_lattice():
+    lattice = sb.Lattice.parse(EXAMPLES / "star.toml", values={"J": -1})
+    ground = lattice.solve(temperature=0)
+    assert (ground.energy, ground.magnetization) == (R(-5, 6), 0)
+    assert abs(ground.entropy - log(R(9, 2)) / 6).evalf(20) < 1e-14

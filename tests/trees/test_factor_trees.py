@@ -136,3 +136,31 @@ def test_a_loop_is_named_and_nothing_is_added():
 def test_mistakes(mistake):
     with pytest.raises(sb.InputError):
         mistake(tree_of(["ab"]))
+
+
+@pytest.mark.parametrize("digits", [15, None])
+def test_mixed_values_forbidden_states_and_irrational_energies(digits):
+    tree = sb.FactorTree((0, 1))
+    tree.add_spin("c", (0, 1, 2))
+    tree.add_factor("ab", lambda a, b: math.inf if a * b else -a)
+    tree.add_factor("bc", lambda b, c: f"cos(2*pi*{b + c}/5)")
+    states = [s for s in itertools.product((0, 1), (0, 1), (0, 1, 2)) if not s[0] * s[1]]
+    energies = [math.cos(2 * math.pi * (b + c) / 5) for _, b, c in states]
+    weights = [math.exp(s[0] - e) for s, e in zip(states, energies, strict=True)]
+    solution = tree.solve(beta=1, digits=digits)
+    assert float(solution.partition) == pytest.approx(sum(weights))
+    assert float(solution.factor_energy(1)) == pytest.approx(
+        math.fsum(map(math.prod, zip(weights, energies, strict=True))) / sum(weights)
+    )
+    assert solution.factor_marginal(0)[1, 1] == 0
+    tree.fix("a", 1)
+    tree.fix("b", 1)
+    with pytest.raises(sb.InputError, match="no allowed state"):
+        tree.solve(beta=1)
+
+
+def test_a_contradictory_fix_warns():
+    tree = tree_of(["ab"])
+    tree.fix("a", 1)
+    with pytest.warns(sb.SymbetheWarning, match="contradicts"):
+        tree.fix("a", -1)

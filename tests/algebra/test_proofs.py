@@ -1,0 +1,165 @@
+"""Each step of each proof, on a case that is wrong without it."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+from flint import arb, arb_mat, arb_poly, fmpz_poly
+
+import symbethe as sb
+from symbethe.algebra import roots
+from symbethe.algebra.algebraic import Root
+from symbethe.algebra.digits import Imprecise, precision
+from symbethe.algebra.linalg import has_index, spectral_radius
+from symbethe.model.point import Point
+from symbethe.phases import branches, completeness
+from symbethe.states import subdivision
+from symbethe.states.landscape import Found, Landscape
+from symbethe.states.phase import Phase
+from symbethe.states.subdivision import Boxes, Sums
+
+
+@pytest.fixture(autouse=True)
+def _bits():
+    with precision(200):
+        yield
+
+
+def test_a_crossing_needs_a_change_of_sign():
+    assert roots.enclose_crossing(lambda x: x * x - 2, 1.4, 0.1).contains(arb(2).sqrt())
+    with pytest.raises(Imprecise):  # the secant method closes in on this zero all the same
+        roots.enclose_crossing(lambda x: abs(x - 1), 1.01, 0.1)
+
+
+def test_a_zero_needs_krawczyks_test():
+    def nearly(x):
+        return [x[0] * x[0] + arb("1e-150")], arb_mat([[2 * x[0]]])
+
+    with pytest.raises(Imprecise):
+        roots.enclose_zero(nearly, [1e-35], 1)
+
+
+def test_a_zero_holds_for_every_value_of_a_parameter():
+    (zero,) = roots.enclose_zero(lambda x: ([x[0] - arb(1, 1e-9)], arb_mat([[1]])), [1.1], 1)
+    assert zero.contains(arb(1, 0.99e-9))
+
+
+def test_descartes_separates_close_roots_and_refuses_a_double_one():
+    pair = arb_poly([-2, 1]) * arb_poly([-2 - arb("1e-9"), 1])
+    assert len(roots.log_roots(pair, -3, 3)) == 2
+    with pytest.raises(Imprecise):
+        roots.log_roots(arb_poly([-2, 1]) ** 2, -3, 3)
+
+
+def test_an_algebraic_number_must_be_alone_in_its_ball():
+    with pytest.raises(Imprecise):
+        Root.within(fmpz_poly([-2, 0, 1]) * fmpz_poly([-7, 5]), arb(1.41, 0.02))
+
+
+def test_a_wrong_refinement_by_mpmath_is_not_trusted(monkeypatch):
+    monkeypatch.setattr("symbethe.algebra.algebraic.refine", lambda step, start, bits: start + 1e-7)
+    assert (
+        Root((-11, 0, 1), Fraction(3316, 1000), Fraction(3317, 1000))
+        .ball()
+        .overlaps(arb(11).sqrt())
+    )
+
+
+def test_a_pivot_that_may_vanish_decides_nothing():
+    assert has_index([[arb(2), arb(1)], [arb(1), arb(1)]])
+    assert has_index([[arb(1), arb(2)], [arb(2), arb(1)]], 1)
+    with pytest.raises(Imprecise):
+        has_index([[arb(1), arb(1)], [arb(1), arb(1, 1e-9)]])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[3, 1, 0], [0, 3, 0], [1, 0, 1]],
+        [[0, 1, 0], [0, 0, 0], [5, 2, -3]],
+        [[0, 3, 0], [-3, 0, 0], [0, 0, 1]],
+    ],
+)
+def test_the_spectral_radius_where_eigenvalues_coincide(rows):
+    radius = spectral_radius(arb_mat(rows) / 7)
+    assert radius.overlaps(arb(3) / 7)
+    assert radius.rad() < 1e-15
+
+
+def square_sums(beta):
+    system, point = sb.hypercubic(2, field="0.1")._system, Point(beta)
+    landscape = Landscape.at(system, system.base, [point])
+    arrays, sizes = landscape.arrays, subdivision.exponent_sizes(system.base, [point])
+    return Sums(
+        system.base, arrays.vectors[:, :1], landscape.weights, arrays.log_occupations, sizes
+    )
+
+
+@pytest.mark.parametrize("beta", ["0.37", "0.7", "3", "41.3", "977.1"])
+def test_rounding_never_discards_the_box_of_a_solution(beta):
+    """A box of no width at the float nearest to the solution has only the margin to keep it."""
+    h = sb.hypercubic(2, field="0.1").solve(beta=beta, digits=30).as_mpmath()["h"]
+    with mpmath.workdps(30):
+        centre = float(4 * h - 2 * mpmath.mpf(beta) / 10)
+    places = centre * (1 + 2.0**-52 * np.arange(-2, 3))[:, None]
+    boxes = Boxes(np.zeros(5, int), places, 0 * places)
+    assert not subdivision.examine(square_sums(Fraction(beta)), boxes)[0].any()
+
+
+def test_boxes_are_judged_rightly_whatever_their_size():
+    found = sb.hypercubic(2, field="0.1").solutions(beta="0.7")
+    solutions = np.array([4 * float(s.h) - 0.14 for s in found])
+    rng = np.random.default_rng(0)
+    centres, radii = rng.uniform(-7, 7, (20_000, 1)), 10 ** rng.uniform(-2, 1, (20_000, 1))
+    empty, single, _ = subdivision.examine(
+        square_sums(Fraction(7, 10)), Boxes(np.zeros(20_000, int), centres, radii)
+    )
+    assert len(solutions) == 3 and empty.any() and single.any()
+    assert not (np.abs(solutions - centres) <= radii)[empty].any()
+    assert (
+        (np.abs(solutions - centres) <= subdivision.OVERLAP * radii)[single].sum(axis=1) == 1
+    ).all()
+
+
+def test_a_box_whose_solution_is_not_reached_withdraws_the_proof():
+    boxes = Boxes(np.zeros(2, int), np.array([[0.0], [5.0]]), np.ones((2, 1)))
+    found = Found(np.zeros(2, int), np.zeros((2, 2)), np.zeros(2), np.ones(2))
+    kept, complete = subdivision.one_for_each_box(found, np.zeros((2, 1)), boxes, np.ones(1, bool))
+    assert (len(kept.owner), complete.tolist()) == (1, [False])
+
+
+def test_all_copies_of_a_solution_are_counted():
+    found = sb.bethe(3, spins="potts:3", field="0.01").solutions(beta=2)
+    assert (len(found), found.complete) == (7, True)
+    many = sb.bethe(3, spins="potts:30").solutions(beta=4)
+    assert not many.complete
+    assert many[0].multiplicity == 30
+
+
+@pytest.mark.parametrize(
+    "lattice",
+    [sb.bethe(4, spins="potts:3", field="0.01"), sb.hypercubic(2), sb.bethe(4, spins="spin:1")],
+    ids=repr,
+)
+def test_a_list_that_lacks_a_transition_is_not_proven(lattice):
+    assert not completeness.is_complete(lattice._system, [], Fraction(5))
+
+
+def test_a_transition_in_the_wrong_place_is_not_proven():
+    wrong = sb.bethe(4, spins="potts:3", field="0.009").transitions(digits=15)
+    assert not completeness.is_complete(
+        sb.bethe(4, spins="potts:3", field="0.01")._system, wrong, Fraction(5)
+    )
+
+
+def test_a_crossing_with_a_saddle_is_no_transition():
+    """Past beta = log(4), the paramagnet of this Potts model is a saddle."""
+    system = sb.bethe(3, spins="potts:3")._system
+    point = Point(1.5)
+    phases = [Phase.near(system, system.base, logs, point) for logs in ([-1.1, -1.1], [-0.1, -3.0])]
+    saddle = phases[0].enclose(Point(Fraction(3, 2)), 1)
+    assert not saddle.is_minimum
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Imprecise):
+        patch.setattr(branches, "coexistence", lambda *_: (saddle, saddle))
+        branches.first_order(phases, point, "beta", 1.5, 0.1)
