@@ -1,13 +1,18 @@
 """Measure symbethe against its yardsticks, as ratios within one run.
 
-    python benchmarks/run.py [startup] [sweep] [count] [tree]
+    python benchmarks/run.py [commands] [lattices] [sweep] [count] [tree] [population]
 
-Commands are timed as whole processes, in turns with their yardstick, with the cache off. The
-peer for counting needs the extra ``[benchmarks]``. Peak memory is measured on Linux and macOS.
+Commands are timed as whole processes, in turns with their yardsticks, with the cache off. One
+yardstick is the commit RELEASE, which is taken from git. The peer for counting needs the extra
+``[benchmarks]``. Peak memory is measured on Linux and macOS.
 """
 
+import json
 import os
 import platform
+import re
+import shlex
+import shutil
 import statistics
 import subprocess
 import sys
@@ -17,9 +22,14 @@ from pathlib import Path
 
 import mpmath
 import networkx
+import numpy as np
 import sympy
 
 import symbethe as sb
+from symbethe.disorder import population as dynamics
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "733d858"
 
 # A ring of ten sites with frustration and three-spin terms, which needs the widest search.
 FRUSTRATED = """sites = 10
@@ -39,28 +49,51 @@ sites = {triples}
     }
 )
 
-STARTUP = [
+# Each with its budget, as a ratio to importing sympy.
+COMMANDS = [
     ("critical hypercube:4 --digits 50", 2),
     ("critical hypercube:4 --digits 10000", 3),
     ("critical hypercube:5", 2.5),
-    ("critical polygon:10", 3),
-    ("critical complete:10 --spins potts:3", 3),
-    ("critical complete:10 --coupling -1 --field 1", 3),
-    ("critical polygon:9 --coupling -1", 3),
-    ("critical frustrated10.toml", 3),
-    ("critical petersen.txt --coupling -1", 3),
-    ("critical prism.txt --coupling -1 --field 1", 3),
-    ("critical grid:2x5 --spins potts:3 --coupling -1", 3),
+    ("critical polygon:10", 5),
+    ("critical polygon:512", 5),
+    ("critical complete:10 --spins potts:3", 5),
+    ("critical complete:10 --coupling -1 --field 1", 5),
+    ("critical polygon:9 --coupling -1", 5),
+    ("critical frustrated10.toml", 5),
+    ("critical petersen.txt --coupling -1", 5),
+    ("critical prism.txt --coupling -1 --field 1", 5),
+    ("critical grid:2x5 --spins potts:3 --coupling -1", 5),
     ("solve complete:10 --coupling -1 --beta 1 --field 1", 3),
     ("solve polygon:10 --spins potts:3 --beta 1", 3),
     ("solve frustrated10.toml --beta 1", 3),
-    ("critical bethe:4 --spins spin:1 --crystal-field 1 --digits 30", 10),
-    ("critical bethe:4 --spins spin:1 --crystal-field 1.95 --digits 30", 10),
-    ("critical grid:2x3 --digits 30", 10),
+    ("critical bethe:4 --spins spin:1 --crystal-field 1 --digits 30", 5),
+    ("critical bethe:4 --spins spin:1 --crystal-field 1.95 --digits 30", 5),
+    ("critical grid:2x3 --digits 30", 5),
     ("solve hypercube:2 --coupling -1 --beta 1 --field 1 --digits 30", 10),
     ("solve polygon:3 --spins spin:1 --coupling -1 --beta 1 --field 1 --digits 30", 10),
-    ("diagram bethe:4 --spins spin:1 --crystal-field 0:2.2:100", 40),
+    ("diagram bethe:4 --spins spin:1 --crystal-field 0:2.2:100", 4),
 ]
+NEW_COMMANDS = [
+    ("critical hypercube:3 --disorder 1:1/2,-1:1/2", 3),
+    ("critical hypercube:4 --disorder 1:1/2,-1:1/2", 40),
+    ("critical hypercube:4 --loops", 10),
+]
+
+SWEEP = """
+import time, symbethe as sb
+start = time.perf_counter()
+sb.hypercubic(4).sweep(beta="0.05:0.5:1000", digits=15).csv()
+print(time.perf_counter() - start)
+"""
+
+CHAIN = """
+import sys, time, symbethe as sb
+start, length, factors = time.perf_counter(), int(sys.argv[1]), sb.FactorTree()
+for i in range(length):
+    factors.add_factor((i, i + 1), lambda a, b: -a * b)
+factors.solve(beta=1).marginal(length)
+print(time.perf_counter() - start)
+"""
 
 PEER = """
 from dwave.samplers import TreeDecompositionSampler
@@ -70,11 +103,17 @@ assert abs(result.info["log_partition_function"] - 45.34645701931938) < 1e-9
 """
 
 
-def process(arguments):
-    """The seconds and the peak megabytes of a Python process."""
+SYMPY = (["-c", "import sympy"], None)
+
+
+def process(arguments, folder):
+    """The seconds and the peak megabytes of a Python process that finds symbethe in `folder`."""
     start = time.perf_counter()
     child = subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [sys.executable, *arguments],
+        env=environment(folder),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
     )
     _, status, usage = os.wait4(child.pid, 0)
     if status:
@@ -82,17 +121,32 @@ def process(arguments):
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def command(text):
-    return ["-m", "symbethe", *text.split(), "--no-cache"]
+def environment(folder):
+    return os.environ | {"PYTHONPATH": str(folder or ROOT)}
+
+
+def command(text, folder=None):
+    return ["-m", "symbethe", *shlex.split(text), "--no-cache"], folder
 
 
 def in_turns(jobs, rounds):
     """The median seconds and the peak megabytes of each of the `jobs`."""
-    runs = [[process(job) for job in jobs] for _ in range(rounds)]
+    runs = [[process(*job) for job in jobs] for _ in range(rounds)]
     return [
         (statistics.median(s for s, _ in own), max(mb for _, mb in own))
         for own in zip(*runs, strict=True)
     ]
+
+
+def self_timed(*arguments):
+    """The median seconds that a program prints: with this symbethe, and with the release."""
+
+    def once(folder):
+        line = [sys.executable, "-c", *arguments]
+        return float(subprocess.check_output(line, env=environment(folder)))
+
+    runs = [(once(None), once(RELEASE)) for _ in range(3)]
+    return tuple(map(statistics.median, zip(*runs, strict=True)))
 
 
 def timed(function):
@@ -101,14 +155,35 @@ def timed(function):
     return time.perf_counter() - start
 
 
-def startup():
-    print("| Command | Seconds | Ratio to `import sympy` | Budget |\n| --- | --- | --- | --- |")
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*titles):
+    row(*titles)
+    row(*["---"] * len(titles))
+
+
+def commands():
+    header("Command", "Seconds", "Ratio to `import sympy`", "Budget", "Ratio to the release")
     Path("frustrated10.toml").write_text(FRUSTRATED)
     networkx.write_edgelist(networkx.petersen_graph(), "petersen.txt")
     networkx.write_edgelist(networkx.circular_ladder_graph(5), "prism.txt")
-    for text, budget in STARTUP:
-        (base, _), (own, _) = in_turns([["-c", "import sympy"], command(text)], 5)
-        print(f"| `{text}` | {own:.2f} | {own / base:.1f} | {budget} |")
+    for text, budget in COMMANDS + NEW_COMMANDS:
+        before = [command(text, RELEASE)] * ((text, budget) in COMMANDS)
+        base, own, *old = (s for s, _ in in_turns([SYMPY, command(text), *before], 5))
+        change = f"{own / old[0]:.2f}" if old else "-"
+        row(f"`{text}`", f"{own:.2f}", f"{own / base:.1f}", budget, change)
+
+
+def lattices():
+    header("Command", "Seconds", "Ratio to `import sympy`")
+    for case in json.loads((ROOT / "tests/data/models.json").read_text()):
+        if case["group"] == "lattices":
+            for name, content in case.get("file", {}).items():
+                Path(name).write_text(content)
+            (base, _), (own, _) = in_turns([SYMPY, command(case["command"])], 5)
+            row(f"`{case['command']}`", f"{own:.2f}", f"{own / base:.1f}")
 
 
 def sweep():
@@ -119,43 +194,53 @@ def sweep():
         for beta in mpmath.linspace(0.05, 0.5, 1000):
             mpmath.findroot(lambda h, beta=beta: residual(beta, h), 1, verify=False)
 
-    def ours():
-        sb.hypercubic(4).sweep(beta="0.05:0.5:1000", digits=15).csv()
-
-    runs = [(timed(loop), timed(ours)) for _ in range(3)]
-    peer, own = map(statistics.median, zip(*runs, strict=True))
-    print(
-        f"findroot loop {peer:.2f} s, sweep {own:.2f} s: {peer / own:.1f} times faster (budget 10)"
-    )
+    peer, (own, old) = statistics.median(timed(loop) for _ in range(3)), self_timed(SWEEP)
+    print(f"findroot loop {peer:.2f} s, sweep {own:.2f} s: {peer / own:.1f} times faster")
+    print(f"budget 50 times; ratio to the release {own / old:.2f}")
 
 
 def count():
-    jobs = [["-c", PEER], command("count hypercube:6"), command("count grid:8x8")]
-    results = in_turns(jobs, 3)
-    print("| Job | Seconds | Ratio | Peak MB |\n| --- | --- | --- | --- |")
-    names = ("dwave-samplers, one ln Z of the 6-cube", "`count hypercube:6`", "`count grid:8x8`")
-    for name, (seconds, megabytes) in zip(names, results, strict=True):
-        print(f"| {name} | {seconds:.2f} | {seconds / results[0][0]:.2f} | {megabytes:.0f} |")
+    texts = "count hypercube:6", "count grid:8x8"
+    jobs = [command(text, folder) for text in texts for folder in (None, RELEASE)]
+    (peer, size), *results = in_turns([(["-c", PEER], None), *jobs], 3)
+    header("Job", "Seconds", "Ratio", "Peak MB", "Ratio to the release")
+    row("dwave-samplers, one ln Z of the 6-cube", f"{peer:.2f}", "1.00", f"{size:.0f}", "-")
+    for text, (own, size), (old, _) in zip(texts, results[::2], results[1::2], strict=True):
+        row(f"`{text}`", f"{own:.2f}", f"{own / peer:.2f}", f"{size:.0f}", f"{own / old:.2f}")
 
 
 def tree():
-    def chain(length):
-        factors = sb.FactorTree()
-        for i in range(length):
-            factors.add_factor((i, i + 1), lambda a, b: -a * b)
-        factors.solve(beta=1).marginal(length)
+    (short, _), (long, old) = (self_timed(CHAIN, str(length)) for length in (10_000, 100_000))
+    print(f"10,000 factors {short:.2f} s, 100,000 {long:.2f} s: ratio {long / short:.1f}")
+    print(f"ratio to the release {long / old:.2f}")
 
-    short, long = (min(timed(lambda n=n: chain(n)) for _ in range(3)) for n in (10_000, 100_000))
-    print(
-        f"chain of 10,000 factors {short:.2f} s, of 100,000 {long:.2f} s: ratio {long / short:.1f}"
-    )
+
+def population():
+    """As many updates of messages on the Bethe lattice, by `solve` and by a bare loop."""
+    lattice, beta, k = sb.bethe(6).disordered("1:0.9,-1:0.1"), 0.5, 6
+    start = time.perf_counter()
+    notes = " ".join(lattice.solve(beta=beta).notes)
+    own, sweeps = time.perf_counter() - start, int(re.search(r"(\d+) sweeps", notes)[1])
+
+    def loop():
+        random, size = np.random.default_rng(0), dynamics.POPULATIONS * dynamics.SIZE
+        messages = np.ones(size)
+        for _ in range(sweeps):
+            fields = messages[random.integers(0, size, (k - 1, size))].sum(axis=0)
+            bonds = np.where(random.random(size) < 0.9, 1, -1)
+            messages = np.arctanh(np.tanh(beta * bonds) * np.tanh(fields))
+
+    peer = timed(loop)
+    print(f"{sweeps} sweeps: numpy loop {peer:.2f} s, solve {own:.2f} s: ratio {own / peer:.1f}")
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (startup, sweep, count, tree)}
+    benchmarks = {f.__name__: f for f in (commands, lattices, sweep, count, tree, population)}
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
+        subprocess.run(["git", "-C", ROOT, "archive", "-o", f"{folder}/r.tar", RELEASE], check=True)
+        shutil.unpack_archive("r.tar", RELEASE)
         for chosen in sys.argv[1:] or benchmarks:
             print(f"\n{chosen}\n")
             benchmarks[chosen]()

@@ -116,9 +116,18 @@ class Lattice:
         check_options(options)
         self._options = options
         self._settings = Settings(
-            *(as_cell(cell), cells_per_site, spins, coupling, field, crystal_field),
-            *(values and dict(values), None if sublattices is None else tuple(sublattices)),
-            *(bond_energy, site_energy, forbid, observe and dict(observe)),
+            as_cell(cell),
+            cells_per_site,
+            spins,
+            coupling,
+            field,
+            crystal_field,
+            values and dict(values),
+            None if sublattices is None else tuple(sublattices),
+            bond_energy,
+            site_energy,
+            forbid,
+            observe and dict(observe),
         )
         self._family = Family(self._settings, Counter(options))
 
@@ -131,7 +140,7 @@ class Lattice:
         """
         kind, _, size = os.fspath(name).partition(":")
         if kind == "bethe":
-            return bethe(size, **settings)  # type: ignore[arg-type]  # it reads text too
+            return bethe(integer(size, "the connectivity", 1, MAX_CELLS_PER_SITE), **settings)
         return cls(cells._named(os.fspath(name)), **settings)
 
     def replace(self, **changes: Any) -> Lattice:

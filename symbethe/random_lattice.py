@@ -90,11 +90,11 @@ class RandomLattice:
         """
         digits, seed = check_digits(digits), integer(seed, "the seed", 0, 2**64)
         if pure := self._pure:
-            found = (
+            found, finer = (
                 pure.solve(beta=beta, temperature=temperature, digits=n)
                 for n in (digits, digits + 20)
             )
-            return solve.from_pure(self._model, *found, digits)  # type: ignore[call-arg,arg-type]
+            return solve.from_pure(self._model, found, finer, digits)
         if (goal := ranges.parameter(tolerance, "the tolerance")) <= 0:
             raise InputError(f"the tolerance must be positive, not {quote(tolerance)}")
         point = ranges.read_point(beta, temperature)

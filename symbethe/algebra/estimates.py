@@ -19,7 +19,7 @@ class Estimate(float):
         self.error = error
         return self
 
-    def __getnewargs__(self) -> tuple[Any, ...]:  # type: ignore[override]
+    def __getnewargs__(self) -> tuple[Any, ...]:
         return float(self), self.error
 
     def __repr__(self) -> str:

@@ -24,4 +24,4 @@ def _format_infinity(self: sympy.Expr, spec: str) -> str:
 # that its arithmetic tests by identity, so no subclass can stand in for them.
 for _infinity in (sympy.oo, -sympy.oo):
     if "__format__" not in vars(type(_infinity)):
-        type(_infinity).__format__ = _format_infinity
+        type(_infinity).__format__ = _format_infinity  # type: ignore[assignment]

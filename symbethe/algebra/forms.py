@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -104,7 +103,9 @@ class Form:
             return self.evaluate(values, lambda x: x) or Fraction(0)
         total: reals.Real = Fraction(0)
         for names, c in self.terms:
-            term = functools.reduce(lambda x, name: reals.combine("*", x, values[name]), names, c)
+            term: reals.Real = c
+            for name in names:
+                term = reals.combine("*", term, values[name])
             total = reals.combine("+", total, term)
         return total
 

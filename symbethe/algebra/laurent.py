@@ -30,7 +30,7 @@ class Variable(str):
         self.names, self.surd = tuple(names), surd
         return self
 
-    def __getnewargs__(self) -> tuple[Any, ...]:  # type: ignore[override]
+    def __getnewargs__(self) -> tuple[Any, ...]:
         return self.names, self.surd
 
     @classmethod

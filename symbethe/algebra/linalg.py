@@ -73,7 +73,7 @@ def spectral_radius(matrix: arb_mat) -> arb:
     for i in group:
         touching = (j for j in range(size) if not abs(points[i] - points[j]) > radii[i] + radii[j])
         group += [j for j in touching if j not in group]
-    low = min((abs(points[k]) - radii[k]).lower() for k in group)
+    low: arb = min((abs(points[k]) - radii[k]).lower() for k in group)
     return low.union(max((abs(z) + r).upper() for z, r in zip(points, radii, strict=True)))
 
 

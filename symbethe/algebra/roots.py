@@ -119,7 +119,7 @@ def _bracket(function: Callable[[arb], arb], centre: arb, noise: arb) -> arb:
         low, high = ((centre + side * noise * 2**bits).mid() for side in (-1, 1))
         with contextlib.suppress(Imprecise):
             if function(low) * function(high) < 0:
-                return low.union(high)
+                return arb(low.union(high))
     raise Imprecise
 
 

@@ -154,7 +154,7 @@ def rational_basis(numbers: Iterable[Exact]) -> tuple[list[Exact], dict[Exact, l
     distinct = list(dict.fromkeys(numbers))
     surds = [x / x._scale for x in distinct if isinstance(x, Surd)]
     if not surds:
-        return [Fraction(1)], {x: [Fraction(x)] for x in distinct}  # type: ignore[arg-type]
+        return [Fraction(1)], {x: [Fraction(x)] for x in distinct if not isinstance(x, Surd)}
     surds.sort(key=lambda x: (len(reals.text(x)), reals.text(x)))
     columns: list[Exact] = [Fraction(1), *surds, *distinct]
     polynomials = _in_one_field(columns)[1]

@@ -22,7 +22,7 @@ from symbethe.reading.settings import BUILT_IN
 def symbethe() -> None:
     """Exact formulas and proven digits for spin models on recursive lattices.
 
-    LATTICE is hypercube:D, bethe:K, polygon:N, complete:N, grid:RxC or a file with a cell or a model.
+    LATTICE is hypercube:D, bethe:K, polygon:N, complete:N, grid:RxC, or a cell file or model file.
     """
 
 

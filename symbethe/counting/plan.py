@@ -77,7 +77,7 @@ def require_affordable(cost: Cost, options: Options, task: str) -> Cost:
         advice = (
             "that is out of any machine's reach, whatever --max-seconds says: take a smaller cell"
             if hopeless
-            else "raise it with --max-seconds and --max-memory (max_seconds and max_memory in Python)"
+            else "raise it with --max-seconds and --max-memory (max_seconds, max_memory in Python)"
         )
         raise LimitError(
             f"{task} would take an estimated {cost.seconds:.2g} s and "

@@ -97,7 +97,7 @@ class Problem:
     @cached_property
     def scopes(self) -> list[tuple[int, ...]]:
         """The sites of each factor."""
-        scopes = {part.sites for part in (*self.terms, *self.constraints)}
+        scopes = {t.sites for t in self.terms} | {c.sites for c in self.constraints}
         return sorted(scopes | {(i,) for i in range(self.sites)})
 
     @cached_property

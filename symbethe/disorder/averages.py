@@ -5,6 +5,7 @@ With ``c`` the correlation of two sites, they are ``E[c]`` and ``E[c^2]`` for ea
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -24,6 +25,8 @@ from symbethe.disorder.census import Census, Realisation
 Floats = NDArray[np.float64]
 Ratio = tuple[fmpq_poly, fmpq_poly]
 
+_STACK = 2**16  # numbers in one stack
+
 
 class Means(NamedTuple):
     """``E[c^power]`` by class of pairs, and the averages of ln Z and of minus the energy."""
@@ -33,8 +36,17 @@ class Means(NamedTuple):
     gain: arb
 
 
+class _Stack(NamedTuple):
+    """Arrays whose first axis runs over some realisations."""
+
+    gaps: Floats  # the gain of each row less the largest
+    uses: Floats
+    sums: Floats
+    gauge: Floats  # the gauge sums, times the number of copies
+
+
 class CellAverages:
-    """The averages for one `kind` of cell of `model`, whose couplings are multiplied by `values`."""
+    """The averages for one `kind` of cell of `model`, with its couplings times `values`."""
 
     def __init__(
         self, model: IsingModel, kind: int, values: Sequence[Fraction], options: Options
@@ -47,6 +59,10 @@ class CellAverages:
         labels = np.array([model.pair_classes[ports[i], ports[j]] for i, j in census.pairs])
         self.columns = {int(x): 1 + np.flatnonzero(labels == x) for x in np.unique(labels)}
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the arrays that are derived: balls do not pickle."""
+        return {k: x for k, x in vars(self).items() if k not in ("_matrices", "_stacks")}
+
     def _chances(self, probabilities: Sequence[Any]) -> list[Any]:
         """The probability of each factor. In a gauge class, 0 comes with either sign."""
         given, census = dict(zip(self._values, probabilities, strict=True)), self.census
@@ -56,8 +72,9 @@ class CellAverages:
         ]
 
     def _gauge_weights(self, probabilities: Sequence[Any]) -> Iterator[list[Any]]:
-        """For each realisation, the probability of the couplings that each of its rows stands for."""
-        powers, known = [[0 * x + 1] for x in self._chances(probabilities)], {}
+        """For each realisation, the probability of the couplings that each row stands for."""
+        powers = [[0 * x + 1] for x in self._chances(probabilities)]
+        known: dict[tuple[int, ...], Any] = {}
         for row, chance in zip(powers, self._chances(probabilities), strict=True):
             for _ in self.census.cell.scopes:
                 row.append(row[-1] * chance)
@@ -75,30 +92,42 @@ class CellAverages:
             else np.eye(len(each.sums), 1, dtype=np.int64) + 0 * each.sums
         )
 
+    @cached_property
+    def _stacks(self) -> list[_Stack]:
+        """The realisations in floating point, stacked where they have equally many rows."""
+        stacks, ordered = [], sorted(self.realisations, key=lambda each: len(each.levels))
+        for _, group in itertools.groupby(ordered, key=lambda each: len(each.levels)):
+            alike = list(group)
+            size = max(1, _STACK // max(alike[0].sums.size, alike[0].uses.size))
+            for part in (alike[k : k + size] for k in range(0, len(alike), size)):
+                copies, levels, uses, sums = (np.array(x, float) for x in zip(*part, strict=True))
+                gauge = np.array(list(map(self._gauge_sums, part)), float)
+                gauge *= copies[:, None, None] / self.census.repeats
+                gaps = (levels - levels.max(axis=1, keepdims=True)) * float(self.census.unit)
+                stacks.append(_Stack(gaps[:, None], uses[:, None], sums, gauge))
+        return stacks
+
     def floats(self, betas: Floats, probabilities: Sequence[Any]) -> dict[int, Floats]:
-        """``(E[c], E[c^2])`` at each of `betas`. Each probability is a float, or one for each beta."""
-        totals = {label: np.zeros((2, len(betas))) for label in self.columns}
-        chances = [np.atleast_1d(np.asarray(p, float)) for p in probabilities]
-        for each, weights in zip(self.realisations, self._gauge_weights(chances), strict=True):
-            gaps = (each.levels - each.levels.max()) * float(self.census.unit)
-            thermal = np.exp(np.outer(betas, gaps)) @ each.sums
-            gauge = (
-                np.array(weights).T @ self._gauge_sums(each) * (each.copies / self.census.repeats)
-            )
-            for label, columns in self.columns.items():
-                c = thermal[:, columns] / thermal[:, :1]
-                totals[label] += (
-                    (c * gauge[:, columns]).mean(axis=1),
-                    (c * c).mean(axis=1) * gauge[:, 0],
-                )
-        return totals
+        """``(E[c], E[c^2])`` at each of `betas`. A probability is a float, or one per beta."""
+        given = [np.atleast_1d(np.asarray(p, float)) for p in probabilities]
+        chances = np.stack(self._chances(given), axis=1)[:, None]
+        totals = np.zeros((2, len(betas), 1 + len(self.census.pairs)))
+        for gaps, uses, sums, gauge in self._stacks:
+            c = np.exp(betas[:, None] * gaps) @ sums
+            c /= c[..., :1].copy()
+            signs = (chances**uses).prod(axis=-1) @ gauge
+            totals += (c * signs).sum(axis=0), (c * c * signs[..., :1]).sum(axis=0)
+        return {
+            label: totals[..., columns].mean(axis=-1) for label, columns in self.columns.items()
+        }
 
     @cached_property
     def _matrices(self) -> list[list[list[arb_mat]]]:
         """For each realisation, its thermal and gauge sums: the first column, then each class."""
 
         def split(sums: NDArray[np.int64]) -> list[arb_mat]:
-            return [arb_mat(fmpz_mat(sums[:, k].tolist())) for k in ([0], *self.columns.values())]
+            columns = [np.array([0]), *self.columns.values()]
+            return [arb_mat(fmpz_mat(sums[:, k].tolist())) for k in columns]
 
         return [
             [own := split(each.sums), own if self.census.gauged else split(self._gauge_sums(each))]
@@ -107,12 +136,9 @@ class CellAverages:
 
     def balls(self, beta: arb | None, probabilities: Sequence[arb], power: int) -> Means:
         """The averages at `beta`, or at zero temperature. With `power` 0, no correlations."""
-        unit, factors = ball(self.census.unit), {}
-        totals, log_partition, gain = (
-            dict.fromkeys(self.columns if power else (), arb(0)),
-            arb(0),
-            arb(0),
-        )
+        unit, log_partition, gain = ball(self.census.unit), arb(0), arb(0)
+        totals = dict.fromkeys(self.columns if power else (), arb(0))
+        factors: dict[int, arb] = {}
         rows = zip(
             self.realisations, self._gauge_weights(probabilities), self._matrices, strict=True
         )
@@ -173,7 +199,7 @@ class CellAverages:
             sums = by_partition[tuple(table[:, 0].tolist())]
             for label, columns in self.columns.items():
                 if power == 1:
-                    part = sum(own[k] * dot(chances, gauge[k]) for k in columns.tolist())
+                    part: Any = sum(own[k] * dot(chances, gauge[k]) for k in columns.tolist())
                 else:
                     part = sum(own[k] ** 2 for k in columns.tolist()) * dot(chances, gauge[0])
                 sums[label] += part * each.copies / (self.census.repeats * len(columns))

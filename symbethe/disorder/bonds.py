@@ -20,7 +20,7 @@ from symbethe.symbolic.system import System
 
 
 class Couplings(NamedTuple):
-    """A cell of so many `sites`, with the energy ``-sum_t strengths[t] prod(spins of scopes[t])``."""
+    """So many `sites`, with the energy ``-sum_t strengths[t] prod(spins of scopes[t])``."""
 
     sites: int
     scopes: tuple[tuple[int, ...], ...]
@@ -78,7 +78,7 @@ class IsingModel:
     def forward(self) -> NDArray[np.int64]:
         """How many messages of each port make up the cavity field of each port."""
         sites, counts = (np.array([port[k] for port in self.graph.ports]) for k in (1, 2))
-        return (sites[:, None] == sites) * counts - np.eye(len(sites), dtype=np.int64)
+        return np.asarray((sites[:, None] == sites) * counts - np.eye(len(sites)), np.int64)
 
     def equitable(self, labels: Sequence[object]) -> tuple[int, ...]:
         """The coarsest split of `labels` in which like ports see like surroundings."""

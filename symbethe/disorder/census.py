@@ -172,7 +172,7 @@ def _count(
         signs[census._free] = [1 - 2 * (index >> k & 1) for k in range(len(census._free))]
         gains = np.array([row[c] for row, c in zip(steps, choices, strict=True)], float)
         places = (terms + 1.0) ** choices * census.gauged
-        # The digits of a key: the level, and for each choice, the number of terms that are negative.
+        # The digits of a key: the level, and for each choice the number of negative terms.
         keys = (products @ (signs * (gains * span - places / 2)) + places.sum() / 2).astype(
             np.int64
         )

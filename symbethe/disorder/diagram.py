@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from flint import arb
@@ -67,21 +68,19 @@ class Boundary:
             return Place(Value.given(p, self._digits), Value.of(temperature, self._digits))
 
         found = transitions.edges(self._paramagnet, own)
-        return [
-            (edge, escalate(lambda e=edge: place(e), bits_for(self._digits), "a point"))
-            for edge in found
-        ]  # type: ignore[misc]
+        bits = bits_for(self._digits)
+        return [(edge, escalate(partial(place, edge), bits, "a point")) for edge in found]
 
     def lines(self) -> list[Line]:
         """The boundary, phase by phase, with its multicritical points and the Nishimori line."""
         places, special = [[place for *_, place in run] for run in self._runs], []
         columns = list(map(float, self._columns))
         for k, (left, right) in enumerate(itertools.pairwise(self._runs)):
-            if columns.index(right[0][0]) == columns.index(left[-1][0]) + 1:
-                meeting = self._meeting(left[-1], right[0])
-                for side in (k, k + 1) if meeting else ():
-                    places[side].insert(0 if side > k else len(places[side]), meeting)  # type: ignore[arg-type]
-                special += [Line("multicritical", [meeting])] if meeting else []
+            adjacent = columns.index(right[0][0]) == columns.index(left[-1][0]) + 1
+            if adjacent and (meeting := self._meeting(left[-1], right[0])):
+                places[k].append(meeting)
+                places[k + 1].insert(0, meeting)
+                special.append(Line("multicritical", [meeting]))
         ends = transitions.at_zero_temperature(
             self._paramagnet, self._distribution, columns[0], columns[-1], self._digits
         )
@@ -132,7 +131,8 @@ class Boundary:
     def _nishimori(self) -> list[Line]:
         """``p = 1 / (1 + exp(-2 J / T))``, for the factors 1 and -1."""
         strengths = self._paramagnet.model.strengths
-        if self._distribution.values != (1, -1) or len(strengths) != 1 or min(strengths) < 0:
+        signs = self._distribution.values == (Fraction(1), Fraction(-1))
+        if not signs or len(strengths) != 1 or min(strengths) < 0:
             return []
         places, step = [], Fraction(f"{self.top / 40:.2g}")
         for temperature in (step * k for k in range(1, 45)):

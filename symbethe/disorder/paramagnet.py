@@ -19,7 +19,7 @@ from symbethe.algebra.linalg import determinant
 from symbethe.algebra.rationals import common_unit
 from symbethe.algebra.reals import ball
 from symbethe.counting.plan import Options
-from symbethe.disorder.averages import CellAverages, Floats
+from symbethe.disorder.averages import CellAverages, Floats, Ratio
 from symbethe.disorder.bonds import IsingModel
 from symbethe.errors import InputError
 from symbethe.model.automorphisms import members
@@ -123,7 +123,7 @@ class Paramagnet:
         return Mode(power, tuple((moments / (moments[np.abs(moments).argmax()] or 1)).tolist()))
 
     def hessian(self, distribution: Distribution, beta: arb | None, power: int) -> list[list[arb]]:
-        """``sum_a n_a C_a^-1 - n_i (Q_i - 1)``: positive definite while no eigenvalue has passed 1."""
+        """``sum_a n_a C_a^-1 - n_i (Q_i - 1)``: positive definite until an eigenvalue passes 1."""
         graph, labels = self.graph, self.model.pair_classes
         rows = [[arb(0)] * len(graph.sites) for _ in graph.sites]
         for a, (cell, kind) in enumerate(zip(self.cells, graph.kinds, strict=True)):
@@ -156,7 +156,7 @@ class Paramagnet:
         chances = [fmpq_poly([0] * int(odds / step) + [1]), fmpq_poly([1])]
         if distribution.probabilities:
             chances = [fmpq_poly([p.numerator]) / p.denominator for p in distribution.probabilities]
-        ratios = {}
+        ratios: dict[int, Ratio] = {}
         for cell in self.cells:
             if (own := cell.ratios(step, chances, power, MAX_DEGREE // len(groups))) is None:
                 return None

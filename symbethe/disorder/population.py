@@ -1,4 +1,4 @@
-"""Population dynamics: the distribution of the messages is sampled, and passed through random cells.
+"""Population dynamics: a sample of the messages is passed through random cells.
 
 Several populations evolve independently, and their scatter gives the standard errors, however
 correlated one sweep is with the next. The first half of the sweeps is left out. Each sampled cell
@@ -54,7 +54,7 @@ class Estimates(NamedTuple):
 
 
 class CellSolver:
-    """Solves many copies of one cell at once. Sites that share no term are summed in closed form."""
+    """Solves many copies of a cell at once. Sites that share no term are summed in closed form."""
 
     def __init__(self, cell: Couplings) -> None:
         self.free: list[int] = []
@@ -133,7 +133,7 @@ class Population:
     def _fields(self, port: int, copies: int) -> Floats:
         model = self._model
         fields = np.full(copies, self._beta * float(model.fields[model.graph.ports[port].site]))
-        for other in np.flatnonzero(model.forward[port]):
+        for other in np.flatnonzero(model.forward[port]).tolist():
             messages = self._messages[self._classes[other]]
             for _ in range(model.forward[port, other]):
                 fields += messages.take(self._random.integers(0, len(messages), copies))

@@ -121,10 +121,8 @@ def solve(
     """The solution at `point`. Without the exact `paramagnet`, it is estimated in any phase."""
     if point.beta is None or (not point.beta and not paramagnet):
         raise InputError("with random bonds the temperature must be above 0, and in a field finite")
-    given, notes = (
-        conditions(model.system, point, digits),
-        [DISCONTINUOUS] * (not model.has_only_bonds),
-    )
+    given = conditions(model.system, point, digits)
+    notes: list[str] = [] if model.has_only_bonds else [DISCONTINUOUS]
     beta, size = float(point.beta), float(max(map(abs, distribution.values)))
     bits = bits_for(digits) + int(1.5 * beta * size * model.system.flip_energy(point))
     if beta * max(size, 1) * model.system.flip_energy(point) > MAX_BETA_ENERGY:
@@ -177,7 +175,8 @@ def solve(
     if not found.settled:
         notes.append(
             Caveat(
-                f"the limit on work came before the errors were below {tolerance:g}, as happens near a transition"
+                f"the limit on work came before the errors were below {tolerance:g}, "
+                "as happens near a transition"
             )
         )
     return RandomSolution(given | estimates, phase, notes)

@@ -169,7 +169,7 @@ def _percolation_threshold(
         return None
     diluted = (
         Paramagnet(model, (present[0], Fraction(0)), model.system.counter.options)
-        if distribution.values != (present[0], 0)
+        if distribution.values != (present[0], Fraction(0))
         else paramagnet
     )
     roots = at_zero_temperature(
@@ -213,7 +213,9 @@ def _quantities(
 ) -> dict[str, Any]:
     def compute() -> dict[str, Any]:
         beta = reals.ball(exact.beta) if exact else enclose(paramagnet, distribution, edge)
-        shown = (exact.beta, reals.combine("/", 1, exact.beta)) if exact else (beta, 1 / beta)
+        shown: tuple[Number, Number] = beta, 1 / beta
+        if exact:
+            shown = exact.beta, reals.combine("/", 1, exact.beta)
         chance = (
             None if distribution.probabilities else paramagnet.probabilities(distribution, beta)[0]
         )

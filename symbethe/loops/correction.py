@@ -72,11 +72,11 @@ def recognise(system: System, cell: object) -> Cubic:
             "the loop correction needs cells that tile a cubic lattice: hypercube:D with two at "
             "each site, or bethe:2D"
         )
-    (tensor, coefficient), *others = strengths or [(None, None)]
-    plain = tensor and tensor.origin == ("ising", (1, 1)) and not (others or graph.is_constrained)
+    plain = [t.origin for t, _ in strengths] == [("ising", (1, 1))] and not graph.is_constrained
     if not plain or any(len(set(graph.own_energies(i))) > 1 for i in range(len(graph.sites))):
         raise InputError("the loop correction is derived for Ising spins, equal bonds and no field")
-    found = Cubic(d if d > 1 else min(counts) // 2, d > 1, abs(float(coefficient.constant)))  # type: ignore[union-attr]
+    ((_, coefficient),) = strengths
+    found = Cubic(d if d > 1 else min(counts) // 2, d > 1, abs(float(coefficient.constant)))
     if found.dimension < 3:
         raise InputError(
             "the loop correction needs d >= 3: in fewer dimensions its zone integral diverges"
@@ -87,7 +87,7 @@ def recognise(system: System, cell: object) -> Cubic:
 
 
 def gain_shift(cavity: Floats, cell: cube.Correlations, q: int) -> float:
-    """dL, from the `cavity` correlations of the sites but 0: those of A first, then cell by cell."""
+    """dL, from the `cavity` correlations of the sites but 0: A first, then cell by cell."""
     toward, n = cell.pairs[0, 1:], len(cell.pairs) - 1
     total, c = toward.sum(), np.tile(toward, q - 1)
     same = np.kron(np.eye(q - 1), np.ones((n, n))) > 0
@@ -109,7 +109,7 @@ def _shift(lattice: Cubic, beta: float, cell: cube.Correlations, level: int) -> 
     d, inverse = lattice.dimension, np.linalg.inv(cell.pairs)
     q, n = 2 if lattice.of_cubes else 2 * d, len(inverse) - 1
     response = (
-        zone.of_cubes(inverse, d, level)
+        zone.of_cubes(inverse.astype(float), d, level)
         if lattice.of_cubes
         else zone.of_bonds(math.tanh(beta), d, level)
     )

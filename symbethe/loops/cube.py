@@ -23,7 +23,7 @@ _STEP = 1e-30
 
 
 class Correlations(NamedTuple):
-    """``<s_k s_l>``; ``<s_0 s_k s_l M>``, with M the sum of the spins but s_0; and ``d<s_0 M>/dbeta``."""
+    """``<s_k s_l>``; ``<s_0 s_k s_l M>``, with M the sum of the other spins; ``d<s_0 M>/dbeta``."""
 
     pairs: Floats
     with_moment: Floats

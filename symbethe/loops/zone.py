@@ -42,7 +42,7 @@ def of_bonds(t: float, d: int, level: int) -> Floats:
         )
     sites = np.vstack([np.zeros(d, int), np.eye(d, dtype=int), -np.eye(d, dtype=int)])
     rows = [bessel[np.abs(site - sites)].prod(axis=1) @ weights for site in sites]
-    return np.array(rows) * (1 - t * t) / (2 * t)
+    return np.array([row * (1 - t * t) / (2 * t) for row in rows])
 
 
 def _pyramid(d: int, points: int) -> tuple[Floats, Floats]:

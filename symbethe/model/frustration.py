@@ -34,11 +34,14 @@ class Bonds(NamedTuple):
         submodular: ``E(max) + E(min) <= E(x) + E(y)``. The recursion then preserves order.
     clustering
         Whether every term is lower where all its sites agree, and the same everywhere else.
+    frustrated
+        Whether some bonds want their spins to differ, and the model is not `monotone`.
     """
 
     signs: tuple[int, ...]
     monotone: bool
     clustering: bool
+    frustrated: bool
 
 
 def classify(graph: FactorGraph, samples: Sequence[Mapping[str, Form]]) -> Bonds:
@@ -56,8 +59,9 @@ def classify(graph: FactorGraph, samples: Sequence[Mapping[str, Form]]) -> Bonds
         wishes += [] if agree is None else [(sites, agree)]
     signs = gauge(len(graph.sites), wishes) if pairs else None
     if signs is None or (-1 in signs and not graph.staggers):
-        return Bonds((1,) * len(graph.sites), False, clustering)
-    return Bonds(signs, monotone, clustering)
+        signs, monotone = (1,) * len(graph.sites), False
+    repels = not all(agree for _, agree in wishes)
+    return Bonds(signs, monotone, clustering, repels and not monotone)
 
 
 def _bonds(
@@ -66,10 +70,13 @@ def _bonds(
     for values in samples:
         value = cache(lambda form, values=values: form.substitute(values).constant)
         for kind in graph.kinds:
-            found = defaultdict(list)
-            for sites, tensor, *form in (*kind.terms, *kind.constraints):
-                if sites and (not form or value(form[0])):
-                    found[sites].append((tensor, value(form[0]) if form else None))
+            found: dict[tuple[int, ...], list[tuple[Tensor, Exact | None]]] = defaultdict(list)
+            for sites, tensor, form in kind.terms:
+                if sites and value(form):
+                    found[sites].append((tensor, value(form)))
+            for sites, tensor in kind.constraints:
+                if sites:
+                    found[sites].append((tensor, None))
             for sites, parts in found.items():
                 yield tuple(kind.sites[i] for i in sites), tuple(parts)
 
@@ -114,7 +121,7 @@ def _preference(parts: _Parts, first: Spins, second: Spins) -> tuple[bool | None
     return None, False
 
 
-def _is_submodular(energy: np.ndarray, allowed: np.ndarray) -> bool:  # type: ignore[type-arg]
+def _is_submodular(energy: np.ndarray, allowed: np.ndarray) -> bool:
     """With every state allowed it is enough to compare neighbours."""
     if allowed.all():
         return bool((np.diff(np.diff(energy, axis=0), axis=1) <= 0).all())

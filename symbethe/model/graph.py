@@ -10,7 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import NamedTuple
+from operator import methodcaller
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,13 +44,18 @@ class CellKind(NamedTuple):
     terms: tuple[Term, ...]
     constraints: tuple[Constraint, ...] = ()
 
+    @property
+    def factors(self) -> list[Term | Constraint]:
+        """The terms and the constraints."""
+        return [*self.terms, *self.constraints]
+
 
 class Port(NamedTuple):
-    """Where `count` cells of one `kind` meet a `site`. Each has its own cavity fields."""
+    """Where so many `cells` of one `kind` meet a `site`. Each has its own cavity fields."""
 
     kind: int
     site: int
-    count: int
+    cells: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +140,7 @@ class FactorGraph:
     @cached_property
     def coordination(self) -> list[int]:
         """``Q_i``, the number of cells at each site."""
-        return [sum(self.ports[p].count for p in ports) for ports in self.ports_at]
+        return [sum(self.ports[p].cells for p in ports) for ports in self.ports_at]
 
     @cached_property
     def shared(self) -> list[bool]:
@@ -230,7 +236,7 @@ class FactorGraph:
 
         conjugates = dict(self.conjugates)
         for name in [name for name in values if name in self.parameters and name != COUPLING]:
-            conjugates[name] = self.energy.map(lambda c, name=name: c.derivative(name))  # type: ignore[misc]
+            conjugates[name] = self.energy.map(methodcaller("derivative", name))
         cells = Observable((), tuple((0, kind.terms) for kind in self.kinds)).map(change).of_cells
         return replace(
             self,
@@ -253,7 +259,7 @@ class FactorGraph:
         def narrow(spins: Spins, row: tuple[int, ...]) -> Spins:
             return spins if len(row) == len(spins) else spins.keeping(row)
 
-        def within(kind: int, parts: Sequence[Term | Constraint]) -> tuple:  # type: ignore[type-arg]
+        def within(kind: int, parts: Sequence[Term | Constraint]) -> tuple[Any, ...]:
             rows = [kept[i] for i in self.kinds[kind].sites]
             new = [p._replace(tensor=cut(p.tensor, tuple(rows[i] for i in p.sites))) for p in parts]
             return tuple(part for part in new if part.tensor.array.any())
@@ -285,12 +291,13 @@ class FactorGraph:
     def own_energies(self, site: int) -> tuple[Form, ...]:
         """The energy that `site` adds in each of its states. Equal rows are one object."""
         parts = tuple((c, f[site]) for c, f in self.site_energy.of_sites if f[site])
-        key = len(self.sites[site].spins), *((c, id(row)) for c, row in parts)
+        states = len(self.sites[site].spins)
+        key = states, *((c, id(row)) for c, row in parts)
         if key not in self._own:
             form = cache(
                 lambda xs: sum((c * x for (c, _), x in zip(parts, xs, strict=True)), Form())
             )
-            energies = tuple(form(tuple(row[s] for _, row in parts)) for s in range(key[0]))
+            energies = tuple(form(tuple(row[s] for _, row in parts)) for s in range(states))
             self._own[key] = self._own.setdefault(energies, energies)
         return self._own[key]
 
@@ -307,13 +314,14 @@ class FactorGraph:
         for kind, entry, _ in (self.ports[classes.index(c)] for c in range(max(classes) + 1)):
             rows.append([0] * (max(classes) + 1))
             for p in (p for i in self.kinds[kind].sites if i != entry for p in self.ports_at[i]):
-                rows[-1][classes[p]] += self.ports[p].count - (self.ports[p].kind == kind)
+                rows[-1][classes[p]] += self.ports[p].cells - (self.ports[p].kind == kind)
         return rows
 
     @cached_property
     def _excess(self) -> Fraction:
         """The links between sites and cells, less the sites and the cells, per site."""
-        return sum(self.cell_density[p.kind] for p in self.ports) - 1 - sum(self.cell_density)
+        links = sum((self.cell_density[p.kind] for p in self.ports), Fraction(0))
+        return links - 1 - sum(self.cell_density)
 
     @property
     def is_infinite(self) -> bool:

@@ -53,8 +53,9 @@ class Spins:
 
     def keeping(self, states: Sequence[int]) -> Spins:
         """The same spins with only some of their `states`."""
-        columns = (self.values, self.moment, self.zeeman, self.square)
-        return Spins(self.name, *(tuple(column[s] for s in states) for column in columns))  # type: ignore[arg-type]
+        columns = self.moment, self.zeeman, self.square
+        moment, zeeman, square = (tuple(column[s] for s in states) for column in columns)
+        return Spins(self.name, tuple(self.values[s] for s in states), moment, zeeman, square)
 
     def coupled(self, sites: Sequence[int], coupling: Form) -> list[Term]:
         """The energy ``-coupling * product of the spins of sites``, in which a site may repeat."""
@@ -80,7 +81,7 @@ def spell_state(value: State) -> str:
 def with_values(values: tuple[State, ...], name: str = "") -> Spins:
     """Spins with any `values`. Of a tuple, m and the fields see the first component."""
     moment = tuple(x[0] if isinstance(x, tuple) else x for x in values)
-    ising = values == (1, -1)
+    ising = values == (Fraction(1), Fraction(-1))
     name = name or ("ising" if ising else "spins " + ",".join(map(spell_state, values)))
     return Spins(name, values, moment, moment, tuple(s * s for s in moment), 1 + ising)
 
@@ -118,11 +119,12 @@ def _product(spins: Spins, powers: tuple[int, ...]) -> list[tuple[Exact, Tensor]
         return [(Fraction(1), Tensor(agree, origin))]
     if isinstance(spins.values[0], tuple):
         raise InputError("tuples have no plain product; give the energy with --bond-energy")
-    codes, values = np.zeros((), np.intp), [Fraction(1)]
+    codes = np.zeros((), np.intp)
+    values: list[Exact] = [Fraction(1)]
     for power in powers:
         index: dict[Exact, int] = {}
         table = [[index.setdefault(x * s**power, len(index)) for s in spins.moment] for x in values]
-        codes, values = np.array(table)[codes], list(index)  # type: ignore[arg-type]
+        codes, values = np.array(table)[codes], list(index)
     return tabulate(codes, values, origin)
 
 

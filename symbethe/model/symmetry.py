@@ -13,6 +13,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from symbethe.algebra.forms import Form
 from symbethe.model.automorphisms import Edge, Hypergraph, members, number, orbit
 from symbethe.model.graph import FactorGraph
 from symbethe.model.spins import Spins
@@ -42,7 +43,7 @@ class Symmetry:
             (label,) if moves_states else (label, site.spins, id(graph.own_energies(i)))
             for i, (site, label) in enumerate(zip(graph.sites, labels, strict=True))
         ]
-        self._labels: list[Hashable] = [(port.count, own[port.site]) for port in graph.ports]
+        self._labels: list[Hashable] = [(port.cells, own[port.site]) for port in graph.ports]
         self._edges: list[Edge] = []
         self._states: dict[tuple[int, int], int] = {}
         if len(graph.kinds) > 1:
@@ -51,10 +52,10 @@ class Symmetry:
                 self._edges.append(((p, ports + port.site, ports + sites + port.kind), "port"))
         for a, kind in enumerate(graph.kinds):
             first = graph.ports_of(a).start
-            for scope, tensor, *coefficient in (*kind.terms, *kind.constraints):
-                self._add_table([first + i for i in scope], tensor, tuple(coefficient))
-                if not scope and len(graph.kinds) > 1:
-                    self._edges.append(((ports + sites + a,), (tensor, *coefficient)))
+            for factor in kind.factors:
+                self._add_table([first + i for i in factor.sites], factor.tensor, factor[2:])
+                if not factor.sites and len(graph.kinds) > 1:
+                    self._edges.append(((ports + sites + a,), factor[1:]))
         for i, at in enumerate(graph.ports_at if moves_states else ()):
             for s, energy in enumerate(graph.own_energies(i)):
                 self._edges.append(([self._state(p, s) for p in at], ("site", energy)))
@@ -67,7 +68,7 @@ class Symmetry:
             self._labels.append("state" if self._moves_states else state)
         return self._states[port, state]
 
-    def _add_table(self, ports: list[int], tensor: Tensor, label: Hashable) -> None:
+    def _add_table(self, ports: list[int], tensor: Tensor, label: tuple[Form, ...]) -> None:
         if tensor.is_symmetric and not self._moves_states:
             self._edges.append((ports, (tensor, label)))
         elif tensor.array.size > MAX_ENTRIES:
@@ -76,7 +77,7 @@ class Symmetry:
             for index in np.argwhere(tensor.array).tolist():
                 value = int(tensor.array[tuple(index)])
                 vertices = [self._state(p, s) for p, s in zip(ports, index, strict=True)]
-                self._edges.append((vertices, tuple(c * value for c in label)))  # type: ignore[attr-defined]
+                self._edges.append((vertices, tuple(c * value for c in label)))
 
     def port_classes(self) -> tuple[int, ...]:
         """The class of each port: two are alike if a symmetry maps one to the other."""
@@ -90,7 +91,7 @@ class Symmetry:
                 if pair not in chosen:
                     images = orbit(pair, lambda p: ((g[p[0]], g[p[1]]) for g in group))
                     chosen.update(dict.fromkeys(images, pair))
-        return chosen  # type: ignore[return-value]
+        return chosen
 
     def copies(self, ansatz: Sequence[Sequence[int]]) -> int | None:
         """The number of images of a solution that has these labels on the states of each port."""
@@ -110,7 +111,7 @@ def interchangeable(graph: FactorGraph, spins: Spins) -> tuple[int, ...]:
     tables = {
         (part.tensor, tuple(graph.sites[kind.sites[i]].spins is spins for i in part.sites))
         for kind in graph.kinds
-        for part in (*kind.terms, *kind.constraints)
+        for part in kind.factors
     }
 
     def is_symmetry(cycle: Sequence[int]) -> bool:
@@ -157,8 +158,8 @@ def state_groups(graph: FactorGraph, spins: Spins, labels: Sequence[int]) -> tup
             first = max(states, key=lambda s: (alike[keys[s]] == 1, spins.moment[s]))
         else:
             first = states[0]
-        keys[first] = ("apart", first)  # type: ignore[assignment]
-        if len(set(keys[s] for s in states)) < len(states):
+        keys[first] = ("apart", first)
+        if len({keys[s] for s in states}) < len(states):
             order.insert(order.index(states[0]), order.pop(order.index(first)))
     rank = {key: k for k, key in enumerate(dict.fromkeys(keys[s] for s in order))}
     return tuple(rank[key] for key in keys)

@@ -69,7 +69,7 @@ def figure_of(axes: Axes) -> Figure:
 
 
 def joined(segments: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Segments, each followed by a row of NaN, run together where they touch, so that dashes show."""
+    """Segments between rows of NaN, run together where they touch, so that dashes show."""
     curves: list[list[tuple[float, float]]] = []
     for start, end in zip(segments[1::3].tolist(), segments[2::3].tolist(), strict=True):
         curve = next((curve for curve in curves if curve[-1] == start), None)

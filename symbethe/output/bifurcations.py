@@ -59,7 +59,8 @@ class Bifurcations(Table):
         )
         x = np.array(list(map(float, self._line.values)))
         moments = np.array([each.magnetizations for each in self._attractors])
-        dots = {"color": axes.BLUE, "ms": 0.6 if len(x) > 100 else 2, "mew": 0, "rasterized": True}
+        dots: dict[str, Any] = {"color": axes.BLUE, "mew": 0, "rasterized": True}
+        dots["ms"] = 0.6 if len(x) > 100 else 2
         panels[0].plot(np.repeat(x, moments.shape[1]), moments.ravel(), "o", **dots | style)
         for panel in panels[1:]:
             panel.axhline(0, color="0.6", linewidth=0.6)

@@ -28,7 +28,7 @@ _DEFINITIONS = {
 
 class _Entry(NamedTuple):
     power: int
-    index: str
+    classes: str
     top: list[int]
     bottom: list[int]
 
@@ -115,9 +115,8 @@ class Criteria:
         return latex.document("\n".join([words, *self._displays(Style(**style))]), Style(**style))
 
     def _assignments(self) -> dict[str, str]:
-        found = {
-            self._letter: f"{'tanh' if self._letter == 't' else 'exp'}({text_term(self._step, 'beta')})"
-        }
+        function = "tanh" if self._letter == "t" else "exp"
+        found = {self._letter: f"{function}({text_term(self._step, 'beta')})"}
         for power, index, *sides in self._entries:
             top, bottom = (polynomial_text(side, self._letter) for side in sides)
             name = "_".join(["lambda", _NAMES[power], *filter(None, index.split(","))])

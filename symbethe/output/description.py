@@ -159,14 +159,14 @@ def _symmetry(system: System) -> list[str]:
             if len(states) > 1:
                 listed = _listed([spell_state(spins.values[s]) for s in states])
                 found.append(f"the cells do not tell {listed} apart")
-    parts = [part for kind in graph.kinds for part in (*kind.terms, *kind.constraints)]
+    parts = [part for kind in graph.kinds for part in kind.factors]
     if not found and all(np.array_equal(np.flip(p.tensor.array), p.tensor.array) for p in parts):
         found.append("the cells are unchanged if the states of every site are reversed")
     return found + ["two sublattices"] * system.is_staggered
 
 
 def _groups(kind: CellKind) -> set[tuple[int, ...]]:
-    return {part.sites for part in (*kind.terms, *kind.constraints) if len(part.sites) > 1}
+    return {part.sites for part in kind.factors if len(part.sites) > 1}
 
 
 def _layout(kind: CellKind) -> Any:
@@ -216,7 +216,7 @@ def _draw_shells(panel: Any, graph: FactorGraph, colours: Sequence[str]) -> None
                     z.real, z.imag, "o", mfc=face, mec=colours[i], ms=6 * 0.7**depth, mew=0.6
                 )
                 ports = Counter(
-                    {graph.ports[p].kind: graph.ports[p].count for p in graph.ports_at[i]}
+                    {graph.ports[p].kind: graph.ports[p].cells for p in graph.ports_at[i]}
                 )
                 others = list((ports - Counter([a])).elements())[:_MOST_LISTED]
                 outward = cmath.phase(z - places.mean())

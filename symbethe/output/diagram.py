@@ -107,7 +107,7 @@ class Diagram(Table):
         )
         handles, label = {}, style.pop("label", axes.plain(self._title))
         for k, (kind, x, temperature) in enumerate(self.lines):
-            own = {"marker": "." * (len(x) == 1), "ms": 4.5} | _STYLES[kind] | style
+            own: dict[str, Any] = {"marker": "." * (len(x) == 1), "ms": 4.5} | _STYLES[kind] | style
             if ax:
                 own["label"] = None if k else label
             (handles[kind],) = panel.plot(x, temperature, clip_on=len(x) > 1, **own)
@@ -116,17 +116,11 @@ class Diagram(Table):
         if ax:
             return figure
         (left, right), (_, top) = (map(float, ends) for ends in self._ranges)
-        for name, x, t in self._regions:
-            side = (
-                "left"
-                if x < 0.9 * left + 0.1 * right
-                else "right"
-                if x > 0.1 * left + 0.9 * right
-                else "center"
-            )
-            panel.text(
-                x, t, name.replace(" (", "\n("), ha=side, va="center", fontsize=8, color="0.25"
-            )
+        for name, at, height in self._regions:
+            part = (at - left) / (right - left)
+            side = "left" if part < 0.1 else "right" if part > 0.9 else "center"
+            words = name.replace(" (", "\n(")
+            panel.text(at, height, words, ha=side, va="center", fontsize=8, color="0.25")
         if handles:
             figure.legend(
                 handles=list(handles.values()),
@@ -135,11 +129,8 @@ class Diagram(Table):
                 frameon=False,
                 fontsize=8,
             )
-        margin = (
-            (right - left)
-            / 50
-            * any((x == x[0]).all() and x[0] in (left, right) for _, x, _ in self.lines)
-        )
+        on_edge = any((x == x[0]).all() and x[0] in (left, right) for _, x, _ in self.lines)
+        margin = (right - left) / 50 * on_edge
         panel.set(xlim=(left - margin, right + margin), ylim=(0, top))
         return figure
 

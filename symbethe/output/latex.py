@@ -44,7 +44,7 @@ class Style:
             raise InputError(f"unknown form {quote(self.form)}; use {', '.join(FORMS)}")
         if self.labels is not None and not re.fullmatch(r"[A-Za-z0-9:.-]{1,40}", str(self.labels)):
             raise InputError(
-                f"a label begins with up to 40 letters, digits and signs :.- not {quote(self.labels)}"
+                f"a label is up to 40 letters, digits and signs :.- not {quote(self.labels)}"
             )
         if self.environment not in ENVIRONMENTS:
             raise InputError(

@@ -241,7 +241,8 @@ class Sweep(Table):
             points += [(x, -1, ys[0]), (x, 0, np.nan), (x, 1, ys[1])]
             limits.append((x, ys))
         xs, _, heights = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
-        (line,) = panel.plot(xs, heights, **{"marker": "." if len(values) < 30 else ""} | style)
+        style = {"marker": "." if len(values) < 30 else ""} | style
+        (line,) = panel.plot(xs, heights, **style)
         for x, ys in limits:
             panel.plot([x, x], ys, ":o", color=line.get_color(), linewidth=0.7, ms=3.5, mfc="white")
         return line.get_color()

@@ -62,10 +62,8 @@ def _rows(name: str, data: dict[str, Any]) -> Iterator[tuple[str, str]]:
         for (_, x), (i, j) in sorted(distinct.items(), key=lambda item: item[1])[:_MOST_ROWS]:
             yield f"correlation of {i} and {j}", x
     elif name == "minimal_polynomial":
-        yield (
-            title,
-            f"{value if len(value) < 6 * _LONGEST_FORM else _short(value)},  x = {data['variable']}",
-        )
+        shown = value if len(value) < 6 * _LONGEST_FORM else _short(value)
+        yield title, f"{shown},  x = {data['variable']}"
     elif name in data.get("errors", ()):
         yield title, f"{value} +- {data['errors'][name]}  (estimate)"
     else:

@@ -1,4 +1,4 @@
-"""The paper's plots of E, m and C against those of the Bethe lattice and the true lattice."""
+"""The paper's plots of E, m and C, and the phase diagram of its lattices with random bonds."""
 
 from __future__ import annotations
 
@@ -60,4 +60,29 @@ def comparison(d: int, models: list[tuple[Lattice, Transition]]) -> Figure:
         fontsize=8,
         columnspacing=1.2,
     )
+    return figure
+
+
+def glass(lattices: dict[int, Lattice]) -> Figure:
+    """The boundary of the paramagnet with bonds of either sign, for each dimension."""
+    figure, (panel,) = axes.panels(1, 1, (4.6, 3.8))
+    for (d, lattice), color in zip(lattices.items(), axes.PALETTE, strict=False):
+        diagram = lattice.disordered("1:1/2,-1:1/2").diagram("1/2:1:11", digits=5)
+        lines = [line for line in diagram.lines if line.kind == "continuous"]
+        for k, (_, p, temperature) in enumerate(lines):
+            panel.plot(p, temperature, color=color, label=None if k else f"$d={d}$")
+        for _, p, temperature in (line for line in diagram.lines if line.kind == "multicritical"):
+            panel.plot(p, temperature, "D", color=color, ms=4, zorder=3)
+    temperatures = np.linspace(0.01, 7.5, 200)
+    nishimori = 1 / (1 + np.exp(-2 / temperatures))
+    panel.plot(nishimori, temperatures, ":", color="0.5", label="Nishimori line")
+    for words, x, t in (
+        ("paramagnet", 0.7, 6),
+        ("spin glass", 0.58, 0.6),
+        ("ferromagnet", 0.93, 1.4),
+    ):
+        panel.text(x, t, words, ha="center", fontsize=8, color="0.25")
+    panel.set(xlabel=axes.label("probability"), ylabel=axes.label("temperature"))
+    panel.set(xlim=(0.5, 1), ylim=(0, 7.5))
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=8)
     return figure

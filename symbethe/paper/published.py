@@ -13,11 +13,18 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-CRITICAL_BETA = {2: math.log(1 + math.sqrt(2)) / 2, 3: 0.2216544, 4: 0.1496947}
-"""Onsager's value, and the Monte Carlo estimates in the captions of Mozeika and Coolen."""
+CRITICAL_BETA = {
+    2: math.log(1 + math.sqrt(2)) / 2,
+    3: 0.2216544,
+    4: 0.1496947,
+    5: 0.11391498,
+    6: 0.0922982,
+}
+"""Onsager's value; the Monte Carlo estimates in the captions of Mozeika and Coolen; and for d = 5
+and 6, 0.11391498(2) and 0.0922982(3), as quoted in public Monte Carlo programs."""
 
 CRITICAL_ENERGY = {3: -0.99063, 4: -0.77053}
-"""Monte Carlo estimates, from the same captions."""
+"""Monte Carlo estimates, from the captions of Mozeika and Coolen."""
 
 # Z per site over 2 cosh(beta)^d, in powers of tanh(beta)^2: OEIS A001393 and A030044.
 _HIGH_TEMPERATURE = {

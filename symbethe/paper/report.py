@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from pathlib import Path
 
 import sympy
 
+from symbethe import cells
 from symbethe.algebra import typeset
 from symbethe.counting.plan import Options
 from symbethe.files import write_atomically
 from symbethe.lattice import Lattice, bethe, hypercubic
+from symbethe.loops import correction
 from symbethe.output import latex, text
 from symbethe.output.export import save_figure, to_json
 from symbethe.paper import figures, published, sketches
 from symbethe.phases.transition import Transition
+from symbethe.reading.cell import Cell
 
 _PAPER_DIMENSIONS = (2, 3, 4)
 _STYLE = latex.Style()
@@ -24,7 +29,17 @@ _HEADINGS = {
     "closed-form-d2": "The closed form for $d = 2$",
     "table-tc": "Critical temperatures",
     "table-jump": "The jump in the specific heat",
+    "table-glass": r"Random bonds $\pm 1$",
 }
+_NAMES = ("hypercubic Bethe lattice", "k = 2d Bethe lattice")
+_CAPTIONS = {
+    "table-tc": "The rows with one loop are first-order estimates, with no error bound. The true "
+    "values are Onsager's, the Monte Carlo estimates that the paper quotes, and from d = 5 those "
+    "quoted in public Monte Carlo programs.",
+    "table-glass": "T_g is where the paramagnet turns into a spin glass if both signs are equally "
+    "likely. T_N and p_N, the probability of a positive bond, are the Nishimori point.",
+}
+_SYMMETRIC = "1:1/2,-1:1/2"
 
 Solved = dict[int, list[tuple[Lattice, Transition]]]
 """For each d, the hypercubic and the ordinary Bethe lattice, each with its transition."""
@@ -35,14 +50,18 @@ def write_report(folder: Path, max_dimension: int, options: Options) -> str:
     solved: Solved = {}
     for d in range(2, max_dimension + 1):
         lattices = hypercubic(d, **options), bethe(2 * d)
-        solved[d] = [(lattice, lattice.transitions(digits=50)[0]) for lattice in lattices]
-    tables = {"table-tc": _temperatures(solved), "table-jump": _jumps(solved)}
+        solved[d] = [(x, x.transitions(loops=_has_loops(x, d))[0]) for x in lattices]
+    tables = {
+        "table-tc": _temperatures(solved),
+        "table-jump": _jumps(solved),
+        "table-glass": _glasses(solved),
+    }
     parts = {"bethe": _bethe_equations()}
     for d in _PAPER_DIMENSIONS:
         lattice = solved[d][0][0]
-        parts[f"formulas-d{d}"] = _cell_energy(lattice) + lattice.formulas().latex()
+        parts[f"formulas-d{d}"] = _cell_energy(cells.hypercube(d)) + lattice.formulas().latex()
     parts["closed-form-d2"] = _closed_form(*solved[2][0])
-    parts |= {name: _tabular(rows) for name, rows in tables.items()}
+    parts |= {name: _tabular(rows, _CAPTIONS.get(name)) for name, rows in tables.items()}
     points = {
         lattice.cell.name: point.as_dict() for pair in solved.values() for lattice, point in pair
     }
@@ -55,6 +74,7 @@ def write_report(folder: Path, max_dimension: int, options: Options) -> str:
     for name, content in files.items():
         write_atomically(folder / name, content)
     pictures = {f"figure-d{d}": figures.comparison(d, solved[d]) for d in _PAPER_DIMENSIONS}
+    pictures["figure-glass"] = figures.glass({d: solved[d][0][0] for d in _PAPER_DIMENSIONS})
     for sketch in (sketches.factor_tree, sketches.square_lattice, sketches.cavity):
         pictures[f"sketch-{sketch.__name__.replace('_', '-')}"] = sketch()
     for name, picture in pictures.items():
@@ -62,7 +82,9 @@ def write_report(folder: Path, max_dimension: int, options: Options) -> str:
             save_figure(picture, folder / f"{name}.{suffix}")
     betas = [[f"beta_c (d = {d})", points[f"hypercube:{d}"]["beta"]] for d in solved]
     count = len(files) + 2 * len(pictures)
-    blocks = [text.table(rows) for rows in (betas, *tables.values())]
+    blocks = [text.table(betas)]
+    for name, rows in tables.items():
+        blocks.append("\n".join([text.table(rows), *textwrap.wrap(_CAPTIONS.get(name, ""), 80)]))
     return "\n\n".join(
         [*blocks, f"Wrote {count} files to {folder}; paper.tex holds all the LaTeX."]
     )
@@ -73,16 +95,34 @@ def _fixed(point: Transition, quantity: str) -> str:
     return f"{point.evalf(50, quantity):.4f}"
 
 
+def _has_loops(lattice: Lattice, d: int) -> bool:
+    return d >= 3 and (lattice.cells_per_site != 2 or d <= correction.MAX_CUBE)
+
+
 def _temperatures(solved: Solved) -> list[list[str]]:
-    true = published.CRITICAL_BETA
-    return [
+    rows = [
         ["T_c", *(f"d = {d}" for d in solved)],
-        ["true cubic lattice", *(f"{1 / true[d]:.4f}" if d in true else "-" for d in solved)],
-        *(
-            [name, *(_fixed(pair[k][1], "temperature") for pair in solved.values())]
-            for k, name in enumerate(("hypercubic Bethe lattice", "k = 2d Bethe lattice"))
-        ),
+        ["true cubic lattice", *(f"{1 / published.CRITICAL_BETA[d]:.4f}" for d in solved)],
     ]
+    for k, name in enumerate(_NAMES):
+        rows.append([name, *(_fixed(pair[k][1], "temperature") for pair in solved.values())])
+    for k, name in enumerate(_NAMES):
+        corrected = (pair[k][1].temperature_one_loop for pair in solved.values())
+        rows.append([f"{name}, one loop", *(f"{t:.4f}" if t else "-" for t in corrected)])
+    return rows
+
+
+def _glasses(solved: Solved) -> list[list[str]]:
+    rows = [["J = +-1", *(f"d = {d}" for d in _PAPER_DIMENSIONS)]]
+    for k, name in enumerate(_NAMES):
+        glass, nishimori = (
+            [solved[d][k][0].disordered(x).transitions(digits=20)[0] for d in _PAPER_DIMENSIONS]
+            for x in (_SYMMETRIC, "nishimori")
+        )
+        rows.append([f"{name}, T_g", *(f"{x.evalf(20, 'temperature'):.4f}" for x in glass)])
+        for symbol, quantity in (("T_N", "temperature"), ("p_N", "probability")):
+            rows.append([f"{name}, {symbol}", *(f"{x.evalf(20, quantity):.4f}" for x in nishimori)])
+    return rows
 
 
 def _jumps(solved: Solved) -> list[list[str]]:
@@ -96,10 +136,14 @@ def _jumps(solved: Solved) -> list[list[str]]:
     ]
 
 
-def _tabular(rows: list[list[str]]) -> str:
-    header = [f"${cell}$".replace(" at ", "$ at $") for cell in rows[0]]
-    body = [[cell.replace("k = 2d", "$k = 2d$") for cell in row] for row in rows[1:]]
-    return latex.table(header, body) + "\n"
+def _tabular(rows: list[list[str]], caption: str | None) -> str:
+    header = [f"${cell}$".replace(" at ", "$ at $").replace("+-", r"\pm ") for cell in rows[0]]
+    table = latex.table(header, [list(map(_with_symbols, row)) for row in rows[1:]]) + "\n"
+    return f"{table}\n\\medskip\\noindent\n{_with_symbols(caption)}\n" if caption else table
+
+
+def _with_symbols(words: str) -> str:
+    return re.sub(r"\b(k = 2d|d = 5|[Tp]_[gN])", r"$\1$", words)
 
 
 def _display(name: str, value: sympy.Expr) -> str:
@@ -108,8 +152,8 @@ def _display(name: str, value: sympy.Expr) -> str:
     return latex.display(name, [body], _STYLE) + "\n"
 
 
-def _cell_energy(lattice: Lattice) -> str:
-    bonds = ["-" + " ".join(f"s_{{{i}}}" for i in term.sites) for term in lattice.cell.terms]
+def _cell_energy(cell: Cell) -> str:
+    bonds = ["-" + " ".join(f"s_{{{i}}}" for i in term.sites) for term in cell.terms]
     return latex.display("E(s)", typeset.fill(bonds, 330), _STYLE) + "\n"
 
 

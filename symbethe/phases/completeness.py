@@ -68,7 +68,7 @@ def is_complete(system: System, found: Sequence[Transition], beta_max: Fraction)
     """Whether it is proven that there is no transition up to `beta_max` but those `found`."""
     if _field_signs(system) == set():
         return _is_connected(system) and (
-            len(found) == 1 or not found and _stays_hot(system, beta_max)
+            len(found) == 1 or (not found and _stays_hot(system, beta_max))
         )
     graph, base = system.graph, system.base
     # That one Potts state stands out is proven for single bonds, by Dembo, Montanari, Sly and Sun.
@@ -117,7 +117,7 @@ class _Subdivision:
         self._work = 0.0
 
     def covers(self, beta_max: float, jumps: Floats) -> bool:
-        """Whether the equilibrium is analytic up to `beta_max`, but for one crossing at each jump."""
+        """Whether the equilibrium is analytic up to `beta_max`, but for a crossing at each jump."""
         first = min(beta_max, 1 / (self._system.flip_energy(Point(0)) or 1))
         count = 2 + int(np.log(beta_max / first) / np.log(1.1))
         ends = np.append(
@@ -128,7 +128,7 @@ class _Subdivision:
             if self._work > _MAX_WORK or (1 - low / high).min() < 1e-7:
                 return False
             inside = (low[:, None] < jumps * (1 - 1e-12)) & (jumps * (1 + 1e-12) < high[:, None])
-            left = ~self._settles(low, high, inside.any(axis=1))
+            left = ~self._settles(low, high, np.asarray(inside.any(axis=1)))
             middle = (0.49 * low + 0.51 * high)[left]
             low, high = np.concatenate([low[left], middle]), np.concatenate([middle, high[left]])
         return True
@@ -211,15 +211,15 @@ class _Subdivision:
                 np.abs(self._fields(found.logs[found.owner == k])[:, None] - flat.centre[own])
                 < OVERLAP * flat.radius[own]
             )
-            a, b = (own[row.argmax()] for row in inside.all(axis=2))
+            a, b = (own[row.argmax()] for row in np.asarray(inside.all(axis=2)))
             counts[k] -= abs(slope[a, n] - slope[b, n]) > 1.01 * (drift[a] + drift[b]) + 1e-9
-        return good & (counts == 1)
+        return np.asarray(good & (counts == 1), bool)
 
     def _fields(self, logs: Floats) -> Floats:
         return logs[:, self._free] - logs[:, [last for _, last in self._equations.fields]]
 
     def _potential(self, centre: Floats, radius: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Phi and its gradient; and over the box, its excess over the tangent, and the change of -E.
+        """Phi, its gradient, and over the box its excess over the tangent and the change of -E.
 
         The term of the cells is convex and bounded as in `subdivision`. That of the sites is
         concave, and so below its tangent.

@@ -11,11 +11,12 @@ import numpy as np
 
 from symbethe.errors import Caveat, SolverError
 from symbethe.model.point import BETA, Point
-from symbethe.phases import completeness, limits, scan
+from symbethe.phases import completeness, glass, limits, scan
 from symbethe.phases.minima import Minima, Node, minima_of
 from symbethe.phases.scan import Crossover, Jump, Onset, Path, Span
 from symbethe.phases.transition import Transition, Transitions
 from symbethe.states.equilibrium import OSCILLATES
+from symbethe.states.landscape import Floats
 from symbethe.states.phase import Phase
 from symbethe.states.precision import check_beta, prove
 from symbethe.states.solve import frozen_beta, round_down
@@ -26,6 +27,7 @@ SMALLEST_JUMP = 0.01
 """An interval is split for as long as a probability changes by this across it."""
 
 _GRID_RATIO = 1.15
+_GLASS = "a spin glass (the Kesten-Stigum bound)"
 
 
 def hottest_beta(system: System, point: Point) -> float:
@@ -81,9 +83,20 @@ class TemperatureScan:
             if last:
                 reached = self._beta_max
         found += last
+        self._note_glass(nodes[0].phase, betas)
         doubted = any(isinstance(note, Caveat) for note in self._notes)
         complete = not doubted and completeness.is_complete(system, found, self._beta_max)
         return Transitions(tuple(found), reached, tuple(dict.fromkeys(self._notes)), complete)
+
+    def _note_glass(self, hottest: Phase, betas: Sequence[float]) -> None:
+        system = self.system
+        if not system.bonds.frustrated or any(_GLASS in note for note in self._notes):
+            return
+        if beta := hottest.full.fields and glass.kesten_stigum(hottest, betas):
+            self._notes.append(
+                f"from about beta = {beta:.4g} the uniform phase is unstable towards {_GLASS}; "
+                "this matters on a random graph, where no sublattices can order"
+            )
 
     def _resolve(self, span: Span, event: Jump | Onset | SolverError | None) -> list[Transition]:
         point, found = Point(Fraction(span.low.point.beta)), []
@@ -106,7 +119,7 @@ class TemperatureScan:
         return found
 
     def _is_simple(self, span: Span, found: Sequence[Transition]) -> bool:
-        """Whether `span` is flat only along the one mode in which its continuous transitions lie."""
+        """Whether `span` is flat only along the one mode of its continuous transitions."""
         logs = np.array([span.low.logs, span.high.logs])
         landscape = self._minima.landscape([span.low.point, span.high.point])
         jacobians = landscape.step(np.arange(2), logs, slopes=True)[2]
@@ -146,7 +159,7 @@ class TemperatureScan:
         points, logs = [node.point for node in nodes], np.array([node.logs for node in nodes])
         return spectrum(self.system, self._minima.equations, points, logs)
 
-    def _last(self, good: Node, bad: Node, measure: Callable[[Spectrum], np.ndarray]) -> Node:  # type: ignore[type-arg]
+    def _last(self, good: Node, bad: Node, measure: Callable[[Spectrum], Floats]) -> Node:
         """The last minimum between two at which `measure` is below 1."""
         for _ in range(4):
             points = list(
@@ -168,7 +181,7 @@ class TemperatureScan:
         """The nodes up to the first instability that the scan cannot see, and that instability."""
         values, found = self._spectrum(nodes), []
 
-        def first(measure: Callable[[Spectrum], np.ndarray]) -> Node | None:  # type: ignore[type-arg]
+        def first(measure: Callable[[Spectrum], Floats]) -> Node | None:
             above = np.flatnonzero(measure(values)[: len(nodes)] > 1 + 1e-9)
             return (
                 self._last(nodes[max(above[0] - 1, 0)], nodes[above[0]], measure)
@@ -195,8 +208,8 @@ class TemperatureScan:
         if end := first(lambda s: s.glass):
             self._notes.append(
                 Caveat(
-                    f"from about beta = {end.point.beta:.4g} the best solution is unstable towards a "
-                    "spin glass (the Kesten-Stigum bound), which this lattice model does not describe"
+                    f"from about beta = {end.point.beta:.4g} the best solution is unstable towards "
+                    f"{_GLASS}, which this lattice model does not describe"
                 )
             )
         return nodes, found

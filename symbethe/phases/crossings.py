@@ -74,7 +74,7 @@ def locate(
         kind, where = _locate(own, point, axis)
         return kind, Place.of(where, digits), _floats(where), own is not event
 
-    for own in filter(None, (event, isinstance(event, Jump) and event.as_onset())):
+    for own in filter(None, (event, event.as_onset() if isinstance(event, Jump) else None)):
         with contextlib.suppress(SolverError):
             return prove(system, point, digits, functools.partial(find, own))
     return None
@@ -126,19 +126,19 @@ def special_points(ends: Sequence[Crossing], sizes: Sizes) -> Iterator[tuple[str
         yield "critical", lambda: _end_of_jump(jumps[0], sizes)
     for swapped in (False, True):
         if shape == (1, 1) and set(onsets[0].phases) == set(jumps[0].phases):
-            yield "tricritical", lambda swapped=swapped: _on_line(onsets[0], swapped, sizes, None)  # type: ignore[misc]
+            yield "tricritical", functools.partial(_on_line, onsets[0], swapped, sizes, None)
         kind = {
             (0, 3): "triple",
             (1, 2): "critical_end",
             (2, 1): "bicritical",
             (4, 0): "tetracritical",
-        }.get(shape)
+        }.get(shape, "")
         for line, other in itertools.permutations(onsets + jumps, 2) if kind else ():
             # A phase that only begins on a continuous line cannot be followed to that line.
             young = {c.phases[1] for c in onsets}
             usable = all(c.kind == "continuous" or not young & set(c.phases) for c in (line, other))
-            if kind and usable and set(line.phases) != set(other.phases) or kind == "triple":
-                yield kind, lambda a=line, b=other, s=swapped: _on_line(a, s, sizes, b)  # type: ignore[misc]
+            if kind == "triple" or (usable and set(line.phases) != set(other.phases)):
+                yield kind, functools.partial(_on_line, line, swapped, sizes, other)
 
 
 def _on_line(line: Crossing, swapped: bool, sizes: Sizes, other: Crossing | None) -> FixedPoint:

@@ -1,13 +1,12 @@
 """Phase diagrams: the lines of transitions in temperature against one other parameter.
 
-The plane is covered by a grid, and each of its lines is scanned. The transitions on the sides of
-one rectangle are joined, so a line is followed whichever way it bends. Where lines end within the
-plane, their meeting point is solved for; if that fails, the grid is refined there.
+The plane is covered by a grid, and each of its lines is scanned. `lines` joins the transitions on
+the sides of each rectangle, so a line is followed whichever way it bends. Where lines end within
+the plane, `ends` solves for their meeting point; if that fails, the grid is refined there.
 """
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
@@ -16,19 +15,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from symbethe import tasks
-from symbethe.algebra.forms import Form
-from symbethe.algebra.values import Value
 from symbethe.errors import Caveat, SolverError
 from symbethe.model.point import BETA, Point
 from symbethe.phases import crossings, lines, scan
 from symbethe.phases.critical import hottest_beta
 from symbethe.phases.crossings import Crossing, Place
+from symbethe.phases.ends import Ends
 from symbethe.phases.lines import Grid
 from symbethe.phases.minima import Minima, Node
 from symbethe.phases.naming import name_of
 from symbethe.states.equilibrium import OSCILLATES
 from symbethe.states.phase import Phase
-from symbethe.states.precision import check_beta, prove
+from symbethe.states.precision import check_beta
 from symbethe.states.stability import spectrum
 from symbethe.symbolic.system import System
 
@@ -104,16 +102,11 @@ class Plane:
             + [j for j in (k - 1, k + 1) if j // rows == k // rows]
             for k in range(len(grid))
         ]
-        points = [
-            p
-            for x in columns
-            for first in [self._point(x, betas[0])]
-            for p in (Point(float(b), first.parameters) for b in betas)
-        ]
+        points = [self._point(x, beta) for x, beta in grid]
         return dict(zip(grid, self._minima.grid(points, near, effort=1), strict=True))
 
     def default_temperatures(self) -> list[Fraction]:
-        """Evenly spaced from 0 to a little above the hottest transition that a coarse scan finds."""
+        """Evenly spaced from 0 to a little above the hottest transition of a coarse scan."""
         start = min(hottest_beta(self._system, end) for end in self._ends)
         betas = [Fraction(beta) for beta in start * 1.15 ** np.arange(55)]
         columns = sorted(
@@ -147,21 +140,15 @@ class Plane:
         columns, self._columns = self._columns, []
         self._add(columns, sorted(1 / t for t in rows))
         self._check_stability()
-        known: list[tuple[str, Place, Point]] = []
+        ends = Ends(self._minima, self._axis, digits, self._special, self._margin)
         for attempt in range(_REFINEMENTS + 1):
             grid = Grid(self._axis, list(map(float, self._columns)), list(map(float, self._betas)))
             chains = lines.chains(self._crossings, grid)
-            tips = {
-                id(c[k]): tip
-                for c in chains
-                for k in (0, -1)
-                if (tip := self._at_zero(c[:: 1 + 2 * k], grid))
-            }
-            ends = {
-                id(c[k]): c[k] for c in chains for k in (0, -1) if len(c) == 1 or c[0] is not c[-1]
-            }
-            loose = [c for key, c in ends.items() if key not in tips and self._is_loose(c, grid)]
-            special, failed = self._join(chains, loose, tips, grid, known)
+            tips = ends.at_zero_temperature(chains, grid, self._cold)
+            open_chains = [c for c in chains if len(c) == 1 or c[0] is not c[-1]]
+            outer = {id(end): end for c in open_chains for end in (c[0], c[-1])}
+            loose = [c for key, c in outer.items() if key not in tips and self._is_loose(c, grid)]
+            meetings, failed = ends.join(chains, loose, tips, grid)
             if not failed or attempt == _REFINEMENTS or len(failed) > 8:
                 break
             self._refine(failed, grid)
@@ -181,52 +168,7 @@ class Plane:
             for x in found
             if len(x.places) > 1 or (x.places and (x.kind, x.places[0]) not in passed)
         ]
-        return [*found, *special]
-
-    def _join(
-        self,
-        chains: list[list[Crossing]],
-        loose: list[Crossing],
-        tips: dict[int, Place],
-        grid: Grid,
-        known: list[tuple[str, Place, Point]],
-    ) -> tuple[list[Line], list[list[Crossing]]]:
-        """The points at which `loose` ends meet, which become their `tips`; and those that do not."""
-        special, failed = [], []
-        # On a column of higher symmetry, the transition in temperature is the meeting point.
-        for centre in [
-            c for c in loose if c.axis == BETA and c.place.parameter.exact in self._special
-        ]:
-            others = [
-                end
-                for cluster in lines.clusters(loose, grid)
-                if any(end is centre for end in cluster)
-                for end in cluster
-                if end is not centre
-                and abs(end.point[self._axis] - centre.point[self._axis]) < 1.01 * self._margin
-            ]
-            if others:
-                kind = _junction(centre, others)
-                special += [Line(kind, [centre.place])] * bool(kind)
-                tips |= {id(end): centre.place for end in (centre, *others)}
-                loose = [end for end in loose if id(end) not in tips]
-        for cluster in lines.clusters(loose, grid):
-            meeting = self._meeting(cluster, grid, known)
-            # A line may end on another that has like phases on both its stretches.
-            if (
-                not meeting
-                and len(cluster) == 1
-                and (link := lines.nearest_link(cluster[0], chains, grid))
-            ):
-                chain, k = link
-                if meeting := self._meeting([*cluster, *chain[k : k + 2]], grid, known):
-                    chain.insert(k + 1, chain[k]._replace(place=meeting[1]))
-            if meeting:
-                special.append(Line(meeting[0], [meeting[1]]))
-                tips |= {id(end): meeting[1] for end in cluster}
-            else:
-                failed.append(cluster)
-        return special, failed
+        return [*found, *(Line(kind, [place]) for kind, place in meetings)]
 
     def _line(self, chain: list[Crossing], tips: dict[int, Place]) -> Line:
         first, last = ([tips[id(end)]] if id(end) in tips else [] for end in (chain[0], chain[-1]))
@@ -294,7 +236,7 @@ class Plane:
         new: list[set[Fraction]] = [set(), set()]
         for end in itertools.chain.from_iterable(clusters):
             for added, x, known in zip(
-                new, grid.index(end.point), (self._columns, self._betas), strict=True
+                new, grid.place(end.point), (self._columns, self._betas), strict=True
             ):
                 for k in {max(int(x - 0.01), 0), min(int(x + 0.01), len(known) - 2)}:
                     parts = (
@@ -306,76 +248,6 @@ class Plane:
                         else {1 / Fraction(f"{float(1 / b):.7g}") for b in parts}
                     )
         self._add(sorted(new[0] - set(self._columns)), sorted(new[1] - set(self._betas)))
-
-    def _meeting(
-        self, ends: Sequence[Crossing], grid: Grid, known: list[tuple[str, Place, Point]]
-    ) -> tuple[str, Place] | None:
-        """The kind and the place of the point at which lines with these `ends` meet."""
-        sizes = {axis: 4 * step for axis, step in lines.steps(grid, ends[0].point).items()}
-
-        def is_near(point: Point) -> bool:
-            return all(
-                abs(point[axis] - ends[0].point[axis]) < size for axis, size in sizes.items()
-            )
-
-        for kind, solver in crossings.special_points(ends, sizes):
-            for old in (old for old in known if old[0] == kind and is_near(old[2])):
-                return old[:2]
-
-            def solve(solver: crossings.Solver = solver) -> tuple[Place, Point, float]:
-                found = solver()
-                point = Point(float(found.point.beta), {self._axis: float(found.point[self._axis])})
-                return Place.of(found.point, self._digits), point, float(found.moments.value)
-
-            with contextlib.suppress(SolverError):
-                place, point, value = prove(self._system, ends[0].point, self._digits + 20, solve)
-                landscape = self._minima.landscape([point])
-                best = landscape.climb(*landscape.starts(8)).best(1)[0]
-                if is_near(point) and best < value + 1e-9 * (1 + abs(value)):
-                    known.append((kind, place, point))
-                    return kind, place
-        return None
-
-    def _at_zero(self, chain: Sequence[Crossing], grid: Grid) -> Place | None:
-        """Where a line that starts cold meets T = 0: at a change of the cell's ground state."""
-        if len(chain) < 2 or not 1 / chain[0].point.beta < self._cold:
-            return None
-        (x, t), (u, v) = (
-            (c.point[self._axis], 1 / c.point.beta)
-            for c in (chain[0], chain[min(2, len(chain) - 1)])
-        )
-        if v <= t:
-            return None
-        aim, changes = x - (u - x) * t / (v - t), self._level_crossings()
-        nearest = min(changes, key=lambda change: abs(change - aim), default=None)
-        tolerance = abs(aim - x) + lines.steps(grid, chain[0].point)[self._axis] / 2
-        if nearest is None or abs(nearest - aim) > tolerance:
-            return None
-        return Place(Value.given(nearest, self._digits), Value("0", Fraction(0)))
-
-    def _level_crossings(self) -> list[Fraction]:
-        """The values at which the lowest level changes, if the levels are lines with rational slopes."""
-        base = self._system.base
-        forms = [axis.form for axis in base.axes]
-        slopes = [form.derivative(self._axis) for form in forms]
-        if base.multipliers or any(axis.surd for axis in base.axes) or any(s.names for s in slopes):
-            return []
-        best: dict[Fraction, Fraction] = {}
-        for level in base.levels:
-            slope, gain = (
-                sum((f * k for f, k in zip(row, level, strict=True)), Form()).constant
-                for row in (slopes, forms)
-            )
-            best[slope] = max(gain, best.get(slope, gain))  # type: ignore[index,arg-type,assignment]
-        meetings = {
-            (best[a] - best[b]) / (b - a): (a, best[a]) for a, b in itertools.combinations(best, 2)
-        }
-        return [
-            x
-            for x in meetings
-            if sum(g + s * x == max(g + s * x for s, g in best.items()) for s, g in best.items())
-            > 1
-        ]
 
     def _check_stability(self) -> None:
         """Look on the grid for instabilities that the scan cannot see."""
@@ -438,16 +310,3 @@ def _locate_all(
     jobs: Sequence[tuple[scan.Jump | scan.Onset, Point, str, int]],
 ) -> list[tuple[str, Place, Point, bool] | None]:
     return [crossings.locate(*job) for job in jobs]
-
-
-def _junction(centre: Crossing, others: Sequence[Crossing]) -> str:
-    """The kind of the point at which `others` meet; none if a line only passes through it."""
-    kinds = sorted(other.kind for other in others)
-    alike = len({frozenset(other.phases) for other in others}) == 1
-    if set(kinds) == {centre.kind} and len(others) <= 2 and alike:
-        return ""
-    if centre.kind == "first":
-        return "triple"
-    return {"first": "critical", "continuous continuous first": "bicritical"}.get(
-        " ".join(kinds), "multicritical"
-    )

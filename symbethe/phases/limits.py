@@ -13,7 +13,7 @@ from flint import arb
 from symbethe.algebra import reals
 from symbethe.algebra.digits import sign
 from symbethe.algebra.roots import enclose_crossing
-from symbethe.algebra.values import Number
+from symbethe.algebra.values import Number, Value
 from symbethe.errors import SolverError
 from symbethe.model.point import BETA, Point
 from symbethe.phases import branches
@@ -82,7 +82,9 @@ class FirstOrder:
         return cls(beta, 1 / beta, jumps[0], *energies, jumps[1], *moments, *heats)
 
 
-def _recipe(phase: Phase, point: Point, compute: Callable[[], object]) -> Callable[[int], dict]:  # type: ignore[type-arg]
+def _recipe(
+    phase: Phase, point: Point, compute: Callable[[], object]
+) -> Callable[[int], dict[str, Value]]:
     return partial(to_digits, phase.system, point, compute)
 
 
@@ -146,7 +148,7 @@ def decided(minima: Minima, node: Node, point: Point) -> Node:
     """Of the minima that floats cannot rank at `node`, the one that balls prefer."""
     system = minima.system
     rows = np.vstack(
-        [node.ties, *(n.ties for n in minima.lowest([node.point], [node.ties], 8) if n)]
+        [node.ties, *(n.ties for n in minima.lowest([node.point], [list(node.ties)], 8) if n)]
     )
     rows = rows[np.unique(np.round(rows, 5), axis=0, return_index=True)[1]]
     phases = {Phase.near(system, minima.equations, x.tolist(), point): x for x in rows}

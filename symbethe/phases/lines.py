@@ -21,18 +21,18 @@ class Grid(NamedTuple):
     columns: Sequence[float]
     betas: Sequence[float]
 
-    def index(self, point: Point) -> tuple[float, float]:  # type: ignore[override]
+    def place(self, point: Point) -> tuple[float, float]:
         """The place of `point` in units of the grid's steps."""
         return _fractional(self.columns, point[self.axis]), _fractional(self.betas, point.beta)
 
     def rectangles(self, point: Point) -> list[tuple[int, int]]:
         """Those that `point` lies in or on, each by its first corner."""
-        i, j = ({math.floor(x - 1e-7), math.floor(x + 1e-7)} for x in self.index(point))
+        i, j = ({math.floor(x - 1e-7), math.floor(x + 1e-7)} for x in self.place(point))
         return list(itertools.product(i, j))
 
     def is_on_edge(self, point: Point) -> bool:
         """Whether `point` lies on the outermost lines."""
-        pairs = zip(self.index(point), (self.columns, self.betas), strict=True)
+        pairs = zip(self.place(point), (self.columns, self.betas), strict=True)
         return any(min(x, len(lines) - 1 - x) < 1e-7 for x, lines in pairs)
 
 
@@ -43,7 +43,7 @@ def _fractional(lines: Sequence[float], value: float) -> float:
 
 def chains(crossings: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
     """The lines: crossings of one kind between the same phases, linked rectangle by rectangle."""
-    places = [grid.index(c.point) for c in crossings]
+    places = [grid.place(c.point) for c in crossings]
     distinct = {
         (c.kind, round(x, 6), round(y, 6)): k
         for k, (c, (x, y)) in enumerate(zip(crossings, places, strict=True))
@@ -79,7 +79,7 @@ def chains(crossings: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
 
 def clusters(ends: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
     """The loose `ends` in groups that lie within a step or so of one another."""
-    places = [grid.index(end.point) for end in ends]
+    places = [grid.place(end.point) for end in ends]
 
     def near(k: int) -> list[int]:
         return [
@@ -95,7 +95,7 @@ def clusters(ends: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
 def steps(grid: Grid, point: Point) -> dict[str, float]:
     """The larger of the steps of the grid next to `point`, along each axis."""
     found = {}
-    for axis, x, lines in zip((grid.axis, BETA), grid.index(point), grid[1:], strict=True):
+    for axis, x, lines in zip((grid.axis, BETA), grid.place(point), grid[1:], strict=True):
         near = lines[max(int(x) - 1, 0) : int(x) + 3]
         found[axis] = max(b - a for a, b in itertools.pairwise(near))
     return found
@@ -110,10 +110,10 @@ def touches(grid: Grid, point: Point, rectangles: Container[tuple[int, int]]) ->
 def nearest_link(
     end: Crossing, found: Sequence[list[Crossing]], grid: Grid
 ) -> tuple[list[Crossing], int] | None:
-    """Another chain that passes within a step or so of `end`, and the crossing that it does after."""
-    place = grid.index(end.point)
+    """Another chain that passes within a step or so of `end`, and its crossing just before."""
+    place = grid.place(end.point)
     links = [
-        (sum(math.dist(place, grid.index(c.point)) for c in chain[k : k + 2]), n, k)
+        (sum(math.dist(place, grid.place(c.point)) for c in chain[k : k + 2]), n, k)
         for n, chain in enumerate(found)
         if not any(c is end for c in chain)
         for k in range(len(chain) - 1)

@@ -37,6 +37,10 @@ class Path(NamedTuple):
     scale: float
     nodes: list[Node]
 
+    def sort(self) -> None:
+        """Put the nodes back in order."""
+        self.nodes.sort(key=lambda node: node.point[self.axis])
+
 
 class Span(NamedTuple):
     """Two neighbours on the path of number `path`, across which something happens."""
@@ -86,7 +90,7 @@ class Jump(NamedTuple):
 
 
 class Onset(NamedTuple):
-    """A phase that branches off near `at`; its reduced equations are the full ones of `disordered`."""
+    """A phase that branches off near `at`. Its reduced equations are `disordered`'s full ones."""
 
     at: float
     reach: float
@@ -123,7 +127,7 @@ def narrow(minima: Minima, paths: Sequence[Path]) -> list[Span]:
     closed: set[tuple[int, int]] = set()
     finished: dict[int, list[Span]] = {}
     changes: dict[tuple[int, int], bool] = {}
-    active = range(len(paths))
+    active = list(range(len(paths)))
     while active:
         spans = []
         for k in active:
@@ -136,9 +140,9 @@ def narrow(minima: Minima, paths: Sequence[Path]) -> list[Span]:
             paths[span.path].nodes.extend(inner)
             if not inner:
                 closed.add(_key(span))
-        active = sorted({span.path for span in spans})  # type: ignore[assignment]
+        active = sorted({span.path for span in spans})
         for k in active:
-            paths[k].nodes.sort(key=lambda node, axis=paths[k].axis: node.point[axis])  # type: ignore[misc]
+            paths[k].sort()
     return [
         span
         for k in sorted(finished)

@@ -214,9 +214,10 @@ class _Evaluator:
             if names != factor and any(x != 0 for x in table.values):
                 if factor and set(names) <= {"pi"}:
                     raise self._refuse("may take cos and sin of rational multiples of pi only")
+                name = next(n for n in (*names, "pi") if n not in factor or not factor)
                 raise self._refuse(
-                    f"has {next(n for n in (*names, 'pi') if n not in factor or not factor)} where a "
-                    "number is needed: a parameter can only multiply a function of the states"
+                    f"has {name} where a number is needed: a parameter can only multiply a "
+                    "function of the states"
                 )
         return functools.reduce(functools.partial(self._apply, operator.add), total.values())
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from symbethe.algebra.forms import Form, natural
 from symbethe.errors import InputError, quote
-from symbethe.model.graph import CellKind, FactorGraph, Observable, Site
+from symbethe.model.graph import CellKind, FactorGraph, Observable, Site, SiteFunction
 from symbethe.model.spins import Spins
 from symbethe.reading import energies
 from symbethe.reading.cell import MAX_SITES
@@ -67,7 +67,7 @@ class Model:
                 own.append((_read_sites(table, spins), table.get("energy", 0)))
         integer(len(spins), "the number of sites", 1, MAX_SITES)
         listed = tuple(Site(label, states, states) for label, states in spins.items())
-        parts = []
+        parts: list[tuple[Form, SiteFunction]] = []
         for k, (names, energy) in enumerate(own, 1):
             with _within(f"[[sites]] number {k}"):
                 parts += site_function(energy, listed, "the energy", names).of_sites
@@ -80,10 +80,10 @@ class Model:
         self._graph = FactorGraph(listed, tuple(kinds), Observable(tuple(parts)))
         self._energies = [str(table.get("energy", 0)) for table in cells]
         self._observables = dict(_mapping(observables, "observables"))
-        names = set(self._graph.parameters)
+        known = set(self._graph.parameters)
         for label, expression in self._observables.items():
-            names |= observable(label, expression, self._graph).names
-        self._values = read_values(_mapping(parameters, "parameters"), names, "parameter")
+            known |= observable(label, expression, self._graph).names
+        self._values = read_values(_mapping(parameters, "parameters"), known, "parameter")
 
     def __repr__(self) -> str:
         sites, kinds = len(self._graph.sites), len(self._graph.kinds)
@@ -138,7 +138,7 @@ def observable(name: object, expression: object, graph: FactorGraph) -> Observab
     raise InputError(f"{what} {quote(expression)} names sites that no one cell holds")
 
 
-def read_counts(given: object, names: Sequence[str]) -> tuple[int, ...]:
+def read_counts(given: Any, names: Sequence[str]) -> tuple[int, ...]:
     """The number of cells at each site: one number, ``"Q1,Q2,..."``, a sequence or a mapping."""
     counts: list[Any]
     if isinstance(given, Mapping):
@@ -149,7 +149,7 @@ def read_counts(given: object, names: Sequence[str]) -> tuple[int, ...]:
     elif isinstance(given, str):
         counts = given.split(",")
     else:
-        counts = list(given) if getattr(given, "ndim", hasattr(given, "__len__")) else [given]  # type: ignore[call-overload]
+        counts = list(given) if getattr(given, "ndim", hasattr(given, "__len__")) else [given]
     if len(counts) not in (1, len(names)):
         raise InputError(
             f"the cells per site need one number, or one for each of {len(names)} sites, "

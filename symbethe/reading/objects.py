@@ -67,7 +67,7 @@ def from_frame(frame: Any, name: str) -> Cell:
 
 
 def _from_dimod(model: Any) -> Cell:
-    """dimod's energy is the sum of its biases times the spins: the sign opposite to a coupling's."""
+    """dimod's energy is the sum of its biases times the spins: a bias is minus a coupling."""
     if getattr(model.vartype, "name", None) != "SPIN" or not hasattr(model, "quadratic"):
         raise InputError(
             "only a dimod BinaryQuadraticModel of spins is read; for binary variables, 0 and 1, "

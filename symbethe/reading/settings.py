@@ -150,7 +150,8 @@ class Settings:
     def names(self) -> set[str]:
         """The parameters that the user has named."""
         found = set(self.symbolic.parameters).union(
-            *(x.names for x in (*self.built_in.values(), *self.symbolic.observables.values()))
+            *(form.names for form in self.built_in.values()),
+            *(observable.names for observable in self.symbolic.observables.values()),
         )
         if len(found - set(BUILT_IN.values())) > 2 * MAX_NAMES:
             raise LimitError(f"the model is past the limit of {2 * MAX_NAMES} parameters")

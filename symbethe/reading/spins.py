@@ -41,7 +41,7 @@ def read_spins(given: object) -> Spins:
 
 
 def _split(text: str) -> list[Any]:
-    """The parts of `text` between its outermost commas; a part with commas in brackets is a list."""
+    """The parts of `text` between its outermost commas; one with bracketed commas is a list."""
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([") - (character in ")]")

@@ -17,15 +17,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq_poly, fmpz, fmpz_poly
+from flint import arb, fmpq_poly, fmpz, fmpz_poly
 
 from symbethe.algebra import reals
 from symbethe.algebra.algebraic import Element, Root
 from symbethe.algebra.digits import Imprecise
+from symbethe.algebra.forms import Form
 from symbethe.algebra.linalg import dot
 from symbethe.algebra.rationals import to_fmpq
 from symbethe.algebra.surds import Exact
-from symbethe.algebra.values import Number
 from symbethe.errors import Caveat, SolverError
 from symbethe.model.graph import Observable
 from symbethe.model.point import Point
@@ -51,19 +51,20 @@ class Mixture(NamedTuple):
     entropy: Any
     average: Callable[[list[Any]], Any]  # of a function of the occupations in `face`
 
-    def mean(self, system: System, point: Point, observable: Observable) -> Number:
+    def mean(self, system: System, point: Point, observable: Observable) -> arb | reals.Real:
         """The mean of `observable`."""
         equations, (weights, tally) = self.equations, system.resolve(self.equations, observable)
+        given = {name: Form.of(x) for name, x in point.exact}
         values: list[Any] = [Fraction(0)] * len(self.face)
         for k, (t, entries) in enumerate(self.face.items()):
             shares = list(map(Fraction, equations.occupations[t], equations.sizes))
             for form, row in weights:
-                values[k] += form.exactly(point.parameters) * dot(row, shares)
+                values[k] += form.substitute(given).constant * dot(row, shares)
             for form, sums in tally:
                 share = Fraction(sum(sums[e] for e in entries), _count(equations, entries))
-                values[k] += form.exactly(point.parameters) * share
+                values[k] += form.substitute(given).constant * share
         alike = len(set(values)) == 1 and len(equations.blocks) == 1
-        result: Number = values[0] if alike else self.average(values)
+        result: arb | reals.Real = values[0] if alike else self.average(values)
         return result
 
 
@@ -82,7 +83,7 @@ class GroundState(NamedTuple):
         """Its classes of sites."""
         return Layout.of(self.system, self.mixture.equations)
 
-    def _mean(self, observable: Observable) -> Number:
+    def _mean(self, observable: Observable) -> arb | reals.Real:
         return self.mixture.mean(self.system, self.point, observable)
 
     def thermodynamics(self) -> Thermodynamics:
@@ -184,13 +185,14 @@ def _powers(equations: CavityEquations) -> tuple[int, list[int]]:
 
 def _vertex(equations: CavityEquations, face: Face) -> Mixture:
     """The mixture of one occupation in each block."""
-    (common, powers), entropy = _powers(equations), Fraction(0)
+    common, powers = _powers(equations)
+    entropy: reals.Real = Fraction(0)
     for t, entries in face.items():
         rows = zip(equations.occupations[t], equations.sizes, powers, strict=True)
         growth = math.prod((Fraction(n, size) ** (n * k) for n, size, k in rows), start=Fraction(1))
         growth *= _count(equations, entries) ** common
         sites = common / equations.blocks[equations.row_blocks[t]].density
-        entropy = reals.combine("+", entropy, _entropy(growth, sites))  # type: ignore[assignment]
+        entropy = reals.combine("+", entropy, _entropy(growth, sites))
     return Mixture(equations, face, entropy, sum)
 
 

@@ -93,7 +93,7 @@ class Arrays:
             sum(n * (q - 1) for n, q in zip(graph.site_density, graph.coordination, strict=True))
         )
         self.descent = self.mean
-        """Takes the residual to a step of the plain iteration, which with one kind of cell raises Phi."""
+        """Takes the residual to a plain step, which with one kind of cell raises Phi."""
         if equations.multipliers:
             # Half a step of message passing, and then the constant of each port that normalises it.
             identity = np.eye(len(q))
@@ -353,7 +353,7 @@ def _usual_orders(system: System, equations: CavityEquations) -> Floats:
     staggered = moment * np.array(system.bonds.signs)[sites]
     favoured = [1.0 * (states == s) for s in np.unique(states)[:8] if states.max() > 2]
     biases = [0 * moment, moment, -moment, staggered, -staggered, -(moment**2), *favoured]
-    return 4 * np.unique(biases, axis=0)
+    return np.unique(4 * np.array(biases, float), axis=0)
 
 
 def _solve(matrices: Floats, columns: Floats) -> Floats:

@@ -154,12 +154,13 @@ class Polytope:
     def _stationary(self, rows: Sequence[int], start: Floats) -> tuple[Any, list[Any]]:
         (free, affine), terms = self._affine(rows), self._entropy_terms(rows)
         if not free:
-            p, entropy = [row[0] for row in affine], Fraction(0)
+            p = [row[0] for row in affine]
+            entropy: reals.Real = Fraction(0)
             shares: dict[Fraction, Fraction] = {}
             for w, a, n in terms:
                 shares[n / dot(a, p)] = shares.get(n / dot(a, p), 0) + w * dot(a, p)
             for ratio, share in shares.items():
-                entropy = reals.combine("+", entropy, reals.combine("*", share, reals.log(ratio)))  # type: ignore[assignment]
+                entropy = reals.combine("+", entropy, reals.combine("*", share, reals.log(ratio)))
             scale = math.lcm(*(share.denominator for share in shares.values()))
             small = scale * sum(map(abs, shares.values())) < 10_000
             vanishes = small and math.prod(x ** int(k * scale) for x, k in shares.items()) == 1

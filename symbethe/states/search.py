@@ -237,7 +237,7 @@ def _spread(seeds: list[Seed], system: System) -> list[Seed]:
     """Of seeds along a flat valley and its images, one for each stretch: that of largest m."""
 
     def probabilities(seed: Seed) -> Floats:
-        return np.exp(Arrays.of(seed.equations).mean @ seed.logs)
+        return np.asarray(np.exp(Arrays.of(seed.equations).mean @ seed.logs), float)
 
     def moment(seed: Seed) -> float:
         weights = seed.equations.site_weights(system.graph.magnetization.of_sites[0][1])

@@ -12,6 +12,7 @@ from typing import Any
 
 from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
+from symbethe.algebra.forms import Form
 from symbethe.algebra.values import INFINITY, Value, rounded
 from symbethe.errors import Caveat, InputError, LimitError, PrecisionError
 from symbethe.model.point import Point
@@ -108,8 +109,9 @@ def conditions(system: System, point: Point, digits: int) -> dict[str, Any]:
 def frozen_beta(system: System, point: Point) -> Fraction:
     """A beta at which the cells are all but frozen into their ground states."""
     levels = sorted(set(system.search_space(point).gains(point)))[-2:]
+    values = {name: Form.of(x) for name, x in point.exact}
     gaps = [
-        abs(c.exactly(point.parameters)) * (tensor.high - tensor.low)  # type: ignore[arg-type]
+        abs(c.substitute(values).constant) * (tensor.high - tensor.low)
         for tensor, c in {term[1:] for kind in system.graph.kinds for term in kind.terms}
     ]
     gaps += [high - low for low, high in itertools.pairwise(levels)]
@@ -152,9 +154,19 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
 
     ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
     stable, notes = choice.stable if choice else not doubts, ground.notes + doubts
-    if choice and not stable:
+    if choice and (not stable or _is_passed_over(ground, choice)):
+        stable = False
         notes.append(Caveat(f"at beta = {float(cold.beta):g}, this solution {OSCILLATES}"))
+    if values["entropy"].text.startswith("-"):
+        notes.append("the entropy is negative, so only a tree with a fixed boundary has this state")
     classes = ground.layout.members
     return Solution(
         given | values, stable=stable, complete=ground.complete, classes=classes, notes=notes
     )
+
+
+def _is_passed_over(ground: GroundState, cold: Choice) -> bool:
+    """Whether the stable solution at a low temperature has a higher free energy than `ground`."""
+    entropy = float(reals.ball(ground.mixture.entropy))
+    potential = entropy - float(cold.solution.point.beta) * float(ground.energy)
+    return potential - float(cold.solution.moments.value) > 1e-6 + 1e-9 * abs(potential)

@@ -117,7 +117,7 @@ class Layout:
             cavity_fields=fields,
             h=fields[0] if fields and self.has_one_field else None,
             magnetization=m,
-            staggered_magnetization=self._staggered and mean(self._staggered),
+            staggered_magnetization=mean(self._staggered) if self._staggered else None,
             site_magnetizations=[by_class[c] for c in self.classes],
             energy=energy,
             free_energy=free,
@@ -211,7 +211,8 @@ def at_infinite_temperature(system: System, point: Point) -> tuple[Thermodynamic
 
 def _uniform_mean(observable: Observable) -> Form:
     parts = [
-        c * sum((sum(row) / len(row) for row in f if row), _ZERO) for c, f in observable.of_sites
+        c * sum((sum(row, _ZERO) / len(row) for row in f if row), _ZERO)
+        for c, f in observable.of_sites
     ]
     for _, terms in observable.of_cells:
         parts += [c * Fraction(int(t.array.sum(dtype=object)), t.array.size) for _, t, c in terms]

@@ -53,7 +53,8 @@ class ClosedForm:
 
 def _one_field(derivation: Derivation) -> tuple[int, int, list[Fraction]]:
     """q, the number of shared sites, and the exponents of beta in N."""
-    equations, pieces = derivation.equations, derivation.cavity[:1] and derivation.cavity[0].pieces
+    equations = derivation.equations
+    pieces = derivation.cavity[0].pieces if derivation.cavity else ()
     if len(equations) != 2 or len(derivation.fields) != 1 or any(p.factor for p in pieces[:-1]):
         raise InputError("closed forms need a single cavity field and no external field")
     if len(equations.axes) > 1:

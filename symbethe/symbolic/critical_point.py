@@ -90,7 +90,7 @@ class Powers:
 
 
 def _uniform_moments(equations: CavityEquations) -> tuple[list[Any], list[Any], list[list[Any]]]:
-    """Z of each orbit's block, ``<N>``, and ``Z Cov(N, N)``, where all states are equally likely."""
+    """Z of each orbit's block, ``<N>``, and ``Z Cov(N, N)``, with all states equally likely."""
     sums, skip = Powers(equations).moments(), len(equations.blocks) + len(equations)
     totals = [sums[b] for b in equations.block_of]
     pairs = zip(equations.sizes, equations.pairs, strict=True)
@@ -223,11 +223,11 @@ def with_limits(
 
     def linear(k: int) -> Linear:
         weights, tally = resolved[k]
-        shared = [
+        shared: list[Any] = [
             sum((c.constant * w[a] for c, w in weights), Fraction(0)) for a in range(len(equations))
         ]
         rest = [sum((c.constant * n[e] for c, n in tally), Fraction(0)) for e in range(len(counts))]
-        return list(map(to_fmpq, shared)), list(map(at, powers.collect(rest))) if tally else None  # type: ignore[arg-type]
+        return list(map(to_fmpq, shared)), list(map(at, powers.collect(rest))) if tally else None
 
     counts = [count for _, _, count in equations.entries]
     plain, once, twice = (
@@ -245,8 +245,9 @@ def with_limits(
     moment = at(
         fmpq_poly([sum(w * m / n for w, m, n in zip(weights, means, equations.sizes, strict=True))])
     )
-    for span in equations.spans if rest else ():
-        moment += sum(rest[span]) / sum(plain[span])  # type: ignore[index]
+    if rest:
+        for span in equations.spans:
+            moment += sum(rest[span], 0 * moment) / sum(plain[span], 0 * moment)
     quantities = {"magnetization": reals.algebraic(moment, root)}
     for name, (part, power, squared) in singular_parts(expansion, side).items():
         value = reals.algebraic(part / point.step**power, root)

@@ -105,7 +105,8 @@ class CavityEquations:
         """Compute something about these equations once."""
         if key not in self._known:
             self._known[key] = compute()
-        return self._known[key]  # type: ignore[no-any-return]
+        known: T = self._known[key]
+        return known
 
     def __len__(self) -> int:
         """The number of orbits."""
@@ -167,7 +168,7 @@ class CavityEquations:
         for (port, state), q in zip(self.pairs, self.coordination, strict=True):
             rows.append(defaultdict(Fraction))
             for p in self.graph.ports_at[self.graph.ports[port].site]:
-                rows[-1][self.ansatz[p][state]] += Fraction(self.graph.ports[p].count, q)
+                rows[-1][self.ansatz[p][state]] += Fraction(self.graph.ports[p].cells, q)
         return list(map(dict, rows))
 
     @cached_property
@@ -235,8 +236,9 @@ class CavityEquations:
         return own, shared, gauge
 
     def site_weights(self, function: SiteFunction) -> list[Exact]:
-        """What the probability of each orbit adds to the sum of `function` over the shared sites."""
-        graph, weights = self.graph, [Fraction(0)] * len(self)
+        """What the probability of each orbit adds to the sum of `function` over shared sites."""
+        graph = self.graph
+        weights: list[Exact] = [Fraction(0)] * len(self)
         alike: dict[Any, list[Any]] = {}
         for row, (_, i, count) in zip(self.ansatz, graph.ports, strict=True):
             if function[i] and graph.shared[i]:
@@ -245,7 +247,7 @@ class CavityEquations:
         for (row, _, count, q), (values, times) in alike.items():
             for (c, x), repeats in Counter(zip(row, values, strict=True)).items():
                 weights[c] += x * Fraction(repeats * times * count, q)
-        return weights  # type: ignore[return-value]
+        return weights
 
     # The table as arrays
 
@@ -275,7 +277,7 @@ class CavityEquations:
 
     @cached_property
     def moment_array(self) -> NDArray[np.int64]:
-        """Maps weights to their sum in each block, then with each ``N_a``, then each ``N_a N_b``."""
+        """Maps weights to their sum in each block, then with each ``N_a`` and ``N_a N_b``."""
         ones = np.eye(len(self.blocks))[self.row_blocks]
         return np.hstack([ones, self.occupation_array, self.product_array]).T.astype(np.int64)
 

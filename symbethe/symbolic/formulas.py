@@ -92,7 +92,7 @@ def polynomial(
         if value:
             first, *others = (unit * k for unit, k in zip(units, level, strict=True))
             terms[first, *exponents(fields, occupation), *others] += value
-    content = common_unit(terms.values())  # type: ignore[arg-type]
+    content = common_unit(list(map(Fraction, terms.values())))
     scaled = ((k, c * content.denominator // content.numerator) for k, c in terms.items())
     result = LaurentPolynomial(_variables(fields, axes), scaled)
     return content * bool(len(result)), result
@@ -168,7 +168,7 @@ class Derivation:
         pieces = _times(own[last] - own[s], Piece(Fraction(1, field.unit), (Variable(["beta"]),)))
         cells: dict[tuple[int, int], int] = defaultdict(int)
         for p in sorted(graph.ports_at[site], key=lambda p: p == field.port):
-            cells[ansatz[p][s], ansatz[p][last]] += graph.ports[p].count - (p == field.port)
+            cells[ansatz[p][s], ansatz[p][last]] += graph.ports[p].cells - (p == field.port)
         for pair, count in cells.items():
             sums = tuple(map(self._cavity_sum, pair))
             if count or len(cells) == 1:
@@ -212,7 +212,7 @@ class Derivation:
         return Formula("m", self.mean(self.graph.magnetization))
 
     @cached_property
-    def class_magnetizations(self) -> list[tuple[Formula, Sequence[int]]]:
+    def class_magnetizations(self) -> list[tuple[Formula, tuple[int, ...]]]:
         """The magnetization of each class of shared sites, if there are several, and its sites."""
         graph, found = self.graph, []
         classes = [sites for sites in members(self.system.classes) if graph.shared[sites[0]]]
@@ -272,12 +272,12 @@ class Derivation:
         return total
 
     def site_exponents(self, site: int) -> list[tuple[list[int], Form]]:
-        """For each state of a shared site, ``(a, e)`` in its weight ``exp((a.h + beta e)/(Q - 1))``."""
+        """For each state of a shared site, ``(a, e)`` in ``exp((a.h + beta e)/(Q - 1))``."""
         graph, equations, found = self.graph, self.equations, []
         for s, energy in enumerate(graph.own_energies(site)):
             occupation = [0] * len(equations)
             for p in graph.ports_at[site]:
-                occupation[equations.ansatz[p][s]] += graph.ports[p].count
+                occupation[equations.ansatz[p][s]] += graph.ports[p].cells
             found.append((exponents(self.fields, occupation), energy))
         return found
 
@@ -293,7 +293,8 @@ class Derivation:
             terms = []
             for (own, _), step in zip(states, steps, strict=True):
                 first, *others = (axis.unit * k for axis, k in zip(axes, step, strict=True))
-                terms.append((tuple(Fraction(a, power) for a in (first, *own, *others)), 1))
+                row: list[Fraction | int] = [first, *own, *others]
+                terms.append((tuple(Fraction(a, power) for a in row), 1))
             site = LaurentPolynomial(_variables(self.fields, axes), terms)
             share = sum((graph.site_density[i] for i in sites), Fraction(0))
             pieces.append(Piece(-share * power, (), "log", (site,)))

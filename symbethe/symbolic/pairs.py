@@ -125,7 +125,7 @@ class Pairs:
         graph, index = self.graph, {lump: k for k, lump in enumerate(self.lumps)}
         return [
             {
-                index[Lump(p, states)]: Fraction(graph.ports[p].count, q)
+                index[Lump(p, states)]: Fraction(graph.ports[p].cells, q)
                 for p in graph.ports_at[graph.ports[port].site]
             }
             for (port, states), q in zip(self.lumps, self.coordination, strict=True)

@@ -118,7 +118,7 @@ class System:
         return -1 in self.bonds.signs
 
     def orders(self, graph: FactorGraph) -> tuple[Observable, Observable]:
-        """m, and m with opposite signs on the two sublattices, in `graph` or a frozen part of it."""
+        """m, and m with opposite signs on the two sublattices, in `graph` or a frozen part."""
         if graph not in self._orders:
             signed = cache(lambda spins, sign: tuple(sign * m for m in spins.moment))
             rows = tuple(
@@ -156,7 +156,7 @@ class System:
     def seconds(self, ansatz: Ansatz, graph: FactorGraph | None = None) -> float:
         """How long those counts are expected to take."""
         options = self.counter.options | {"method": None}
-        return sum(estimate(p, options).seconds for p in self.problems(ansatz, graph))  # type: ignore[arg-type]
+        return sum(estimate(p, options).seconds for p in self.problems(ansatz, graph))
 
     def resolve(self, equations: CavityEquations, observable: Observable) -> tallies.Resolved:
         """`observable` in the terms of `equations`."""

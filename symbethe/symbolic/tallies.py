@@ -119,7 +119,8 @@ def tally(counter: Counter, equations: CavityEquations, *factors: Observable) ->
     """The sums of the product of the `cell_terms` of the `factors`, over all kinds of cell."""
 
     def count() -> Tally:
-        graph, found = equations.graph, defaultdict(Bag[Row])
+        graph = equations.graph
+        found: dict[Form, Bag[Row]] = defaultdict(Bag)
         if equations.parent:
             parent, partition = equations.parent
             for form, sums in tally(counter, parent, *factors):

@@ -7,6 +7,7 @@ and its Lyapunov exponent is the log of the spectral radius of its Jacobian, ove
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -119,7 +120,7 @@ def check(system: System, points: Sequence[Point], boundary: object) -> Boundary
 
 
 def _forward(equations: CavityEquations) -> list[list[Fraction]]:
-    """``Q M - I``, and then less the mean over the states of the port, which no weight depends on."""
+    """``Q M - I``, less its mean over the states of the port, which no weight depends on."""
     mean = np.array(dense(equations.mean_matrix), object)
     matrix = mean * np.array(equations.coordination, object)[:, None] - np.eye(len(mean), dtype=int)
     rows = [list(equations.ansatz[p]) for p, _ in equations.pairs]
@@ -165,7 +166,9 @@ def attractors(
     )
     logs, alike = map(np.array, zip(*(_start(equations, p, boundary) for p in points), strict=True))
     tangent = np.tile(np.sin(1.0 + np.arange(len(equations)) ** 2), (len(points), 1))
-    history, messages, growth = [], [], []
+    history: list[Floats] = []
+    messages: list[Floats] = []
+    growth = []
     for step in range(steps):
         means, response = landscape.moments(logs)
         sent = means - np.log(Arrays.of(equations).sizes) - logs
@@ -271,9 +274,8 @@ def orbit(system: System, point: Point, boundary: Boundary | None, digits: int) 
     (found,), given = attractors(system, [point], boundary), conditions(system, point, digits)
     for period in found.periods[:3]:
         with contextlib.suppress(SolverError):
-            if proven := prove(
-                system, point, digits, lambda p=period: _cycle(system, point, found, p, digits)
-            ):  # type: ignore[misc]
+            cycle = functools.partial(_cycle, system, point, found, period, digits)
+            if proven := prove(system, point, digits, cycle):
                 return Orbit(given | proven[0], proven[1])
     note = (
         f"no cycle of up to {MAX_PERIOD} shells was found, and the exponent is an estimate from "

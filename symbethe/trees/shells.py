@@ -76,7 +76,7 @@ def boundary_symmetry(equations: CavityEquations, point: Point, boundary: Bounda
     labels: list[object] = [(0, Form())] * len(equations)
     for field, value in zip(cavity_fields(equations), boundary, strict=True):
         labels[field.orbit] = value, field.bias
-    return equations.symmetry(labels, point)  # type: ignore[arg-type]
+    return equations.symmetry(labels, point)
 
 
 def shells(

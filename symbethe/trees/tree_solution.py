@@ -180,7 +180,7 @@ class TreeSolution:
 
     @cached_property
     def _polynomials(self) -> Messages:
-        """The messages as polynomials in each ``exp(unit * beta)``; all energies are lowered alike."""
+        """The messages as polynomials in each ``exp(unit * beta)``, with energies lowered alike."""
         _, steps, highest = self._levels
         ring = fmpq_mpoly_ctx.get(("z", len(highest)), "lex")
         return Messages(

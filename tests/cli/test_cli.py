@@ -191,7 +191,8 @@ def test_any_parameter_may_be_swept_whatever_its_name(run):
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_work_that_reports_nothing_shows_progress_too():
     ours, theirs = os.openpty()
-    code = "import time; from symbethe.cli.progress import *\nwith progress_bar(): time.sleep(DELAY + 2)"
+    code = "import time; from symbethe.cli.progress import *\n"
+    code += "with progress_bar(): time.sleep(DELAY + 2)"
     subprocess.run([sys.executable, "-c", code], stderr=theirs, env=os.environ | {"TERM": "xterm"})
     assert b"working" in os.read(ours, 4096)
     os.close(ours)

@@ -204,7 +204,8 @@ def test_dask_on_loopback(cache, run):
     [
         "sb.hypercubic(4, spins='potts:3', cache=False, executor=ThreadPoolExecutor(4))"
         ".sweep(beta='0.1:0.2:20')",
-        "threading.Thread(target=lambda: [sb.bethe(3).solve(beta=2, digits=9000) for _ in range(40)],"
+        "threading.Thread(target=lambda: [sb.bethe(3).solve(beta=2, digits=9000)"
+        " for _ in range(40)],"
         " daemon=True).start(); time.sleep(0.2)\n"
         "with ProcessPoolExecutor(2) as pool: sb.bethe(3).sweep(beta='0:1:16', executor=pool)",
     ],

@@ -40,7 +40,7 @@ def test_the_correlations_of_the_cell(d):
 def test_the_coefficient_by_brute_force(d, q):
     """The cavity spins get weak correlations, and the fields that make their magnetizations agree.
 
-    Each must have the same magnetization without its own cell. That of site 0 is then (1 + dL) times it.
+    Each must have the same magnetization without its own cell. Site 0 then has (1 + dL) times it.
     """
     beta, n, rng = critical_beta(d, q), 2**d - 1, np.random.default_rng(d)
     cell, p = isolated_cube(d, beta)
@@ -55,7 +55,7 @@ def test_the_coefficient_by_brute_force(d, q):
     np.fill_diagonal(inside, 0)
     correlations = np.kron(np.eye(q), inside - across) + np.kron(np.ones((q, q)), across)
     pairs = np.einsum("sk,kl,sl->s", cavity, correlations, cavity) / 2
-    # To first order in the magnetizations m and the connected correlations, with none of three spins.
+    # To first order in m and the connected correlations, with none of three spins.
     by_moment = cavity * (1 + pairs[:, None] - cavity * (cavity @ correlations))
 
     def response(site, without):
@@ -70,29 +70,30 @@ def test_the_coefficient_by_brute_force(d, q):
 
 
 def test_watsons_integral():
-    """G. N. Watson, "Three triple integrals" (1939): 0.505462019717 for the simple cubic lattice."""
+    """G. N. Watson, "Three triple integrals" (1939): 0.505462019717 for the cubic lattice."""
     assert zone.of_bonds(0.2, 3, 1)[0, 0] * 0.4 / 0.96 == pytest.approx(0.505462019717, abs=1e-12)
 
 
 def test_the_zone_integral_of_cubes_against_a_large_lattice():
     """Differences of G converge on a periodic lattice, once its uniform mode is left out."""
-    size, spins_and_weights = 12, isolated_cube(3, critical_beta(3, 2))
-    inverse = np.linalg.inv(spins_and_weights[0].T * spins_and_weights[1] @ spins_and_weights[0])
+    spins, weights = isolated_cube(3, critical_beta(3, 2))
+    inverse = np.linalg.inv(spins.T * weights @ spins)
     corners = np.arange(8)[:, None] >> np.arange(3) & 1
 
-    def index(places):
-        return (places % size) @ [1, size, size**2]
+    def periodic(size):
+        matrix, place = -np.eye(size**3), [1, size, size**2]
+        for origin in itertools.product(range(0, size, 2), repeat=3):
+            for shift in (0, 1):
+                sites = (origin + corners + shift) % size @ place
+                matrix[np.ix_(sites, sites)] += inverse
+        near = np.vstack([corners, -corners[1:]]) % size @ place
+        return np.linalg.inv(matrix + 1 / size**3)[np.ix_(near, near)]
 
-    matrix = -np.eye(size**3)
-    for origin in itertools.product(range(0, size, 2), repeat=3):
-        for sites in (index(origin + corners), index(origin + corners + 1)):
-            matrix[np.ix_(sites, sites)] += inverse
-    near = index(np.vstack([corners, -corners[1:]]))
-    direct, ours = (
-        np.linalg.inv(matrix + 1 / size**3)[np.ix_(near, near)],
-        zone.of_cubes(inverse, 3, 1),
-    )
-    assert direct - direct[0, 0] == pytest.approx(ours - ours[0, 0], abs=4e-3)
+    sizes = np.array([8, 10, 12])  # the errors go as 1/size^3 and 1/size^5
+    shares = np.linalg.inv(sizes[:, None] ** np.array([0.0, -3, -5]))[0]
+    direct = sum(share * periodic(size) for share, size in zip(shares, sizes, strict=True))
+    ours = zone.of_cubes(inverse, 3, 1)
+    assert direct - direct[0, 0] == pytest.approx(ours - ours[0, 0], abs=5e-4)
 
 
 @pytest.mark.parametrize(

@@ -144,11 +144,9 @@ def evaluate(latex, **known):
         names = {x: sympy.Symbol(x) for x in (*pending, *known)} | {"e": sympy.E}
         sides[name] = grammar.parse_expr(right.replace("^", "**").strip(), names, rules)
     values = {sympy.Symbol(name): x for name, x in known.items()}
-    for _ in range(3):
+    for _ in range(4):  # f needs N, which needs P, which needs x
         results = {name: side.xreplace(values) for name, side in sides.items()}
-        values = {sympy.Symbol(name): x for name, x in results.items()} | {
-            sympy.Symbol(k): x for k, x in known.items()
-        }
+        values = {sympy.Symbol(name): x for name, x in (results | known).items()}
     return results
 
 
@@ -209,20 +207,11 @@ def test_transitions_and_criteria_compile(run):
 def test_the_names_of_parameters_do_not_clash():
     formulas = sb.bethe(3, field="N", coupling="lambda", site_energy="m*s + alpha").formulas()
     assert all(x in formulas.latex() for x in (r"\lambda", r"\alpha", "m' &="))
-    known = {
-        "exp": math.exp,
-        "log": math.log,
-        "beta": 1,
-        "h": 0.2,
-        "N": 0.1,
-        "lambda_": 2,
-        "m": 0.3,
-        "alpha": 5,
-    }
+    known = {"beta": 1, "h": 0.2, "N": 0.1, "lambda_": 2, "m": 0.3, "alpha": 5}
     at = {sympy.Symbol(name.rstrip("_")): x for name, x in known.items()}
     for line in formulas.text().splitlines():
         if not line.startswith(("#", "h ")):
-            exec(line, {}, known)
+            exec(line, {"exp": math.exp, "log": math.log}, known)
     energy = sb.bethe(3, field="N", coupling="lambda", site_energy="m*s + alpha").energy()
     assert (known["N"], known["m"]) == (0.1, 0.3)
     assert known["E"] == pytest.approx(float(energy.subs(at)))

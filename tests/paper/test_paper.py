@@ -1,6 +1,7 @@
 """The results of Mozeika and Coolen, and each entry of docs/corrections.md."""
 
 import json
+import re
 from pathlib import Path
 
 import mpmath
@@ -130,8 +131,9 @@ def test_paper_command(run):
     status, out, _ = run("paper out --max-dimension 6")
     assert status == 0
     rows = [line.split()[-5:] for line in Path("out/table-tc.txt").read_text().splitlines()[1:]]
-    assert rows == [
-        ["2.2692", "4.5115", "6.6803", "-", "-"],  # the paper cuts 6.68026 off as 6.6802
+    assert [row[1] for row in rows[3:]] == [f"{1 / b:.4f}" for b in (0.221948, 0.227862)]
+    assert rows[:3] == [
+        ["2.2692", "4.5115", "6.6803", "8.7785", "10.8344"],  # the paper cuts 6.68026 off as 6.6802
         ["2.7708", "4.8395", "6.8794", "8.9047", "10.9218"],
         ["2.8854", "4.9326", "6.9521", "8.9628", "10.9696"],
     ]
@@ -139,7 +141,9 @@ def test_paper_command(run):
     assert points["hypercube:4"]["beta"] == "0.14536060245966568633859255750152887299265177360470"
     readme = (Path(__file__).parents[2] / "README.md").read_text()
     for line in out.splitlines():
-        if line.startswith(("hypercubic", "k = 2d", "jump")):
-            assert " | ".join(line.split()[-5:]) in readme
-    assert len(list(Path("out").glob("*.pdf"))) == len(list(Path("out").glob("*.png"))) == 6
+        if line.startswith(("true cubic", "hypercubic", "k = 2d", "jump")):
+            assert " | ".join(re.split("  +", line)[1:]) in readme
+    glass = Path("out/table-glass.txt").read_text().splitlines()
+    assert glass[4].split()[-3:] == [f"{1 / np.arctanh((k - 1) ** -0.5):.4f}" for k in (4, 6, 8)]
+    assert len(list(Path("out").glob("*.pdf"))) == len(list(Path("out").glob("*.png"))) == 7
     compile_cleanly(Path("out/paper.tex").read_text())

@@ -220,12 +220,19 @@ def test_the_range_is_stated_and_obeyed():
     assert (len(found), found.as_dict()["beta_range"]) == (0, ["0", "0.3"])
 
 
+def ring_gain(n, beta):
+    t = np.tanh(beta)
+    return sum(t**k + t ** (n - k) for k in range(1, n)) / (1 + t**n)
+
+
 def test_an_instability_that_cannot_be_followed_ends_the_range():
     lattice = sb.Lattice(sb.cells.polygon(14), coupling=-1, sublattices="a" * 14)
     with pytest.warns(sb.SymbetheWarning) as caught:
         found = lattice.transitions()
     assert "turns unstable" in str(caught[-1].message)
-    assert 0.34 < found.beta_max < 0.3466
+    expected = brentq(lambda b: ring_gain(14, b) - 1, 0.1, 1)
+    assert (found[-1].order, float(found[-1].beta)) == ("instability", pytest.approx(expected))
+    assert expected < found.beta_max < 1.01 * expected
 
 
 def test_an_energy_that_vanishes_by_accident_does_not_lose_the_transition(run):
@@ -257,11 +264,20 @@ def test_a_tiny_field_is_not_refused(digits):
 
 
 def test_the_glass_instability_of_a_frustrated_phase_is_a_caveat():
-    with pytest.warns(sb.SymbetheWarning) as caught:
-        sb.Lattice(sb.cells.polygon(3), 6, coupling=-1).transitions(digits=8)
-    (glass,) = (str(w.message) for w in caught if "Kesten-Stigum" in str(w.message))
+    with pytest.warns(sb.SymbetheWarning, match="alternate"):
+        found = sb.Lattice(sb.cells.polygon(3), 6, coupling=-1).transitions(digits=8)
+    (glass,) = (note for note in found.notes if "Kesten-Stigum" in note)
     expected = brentq(lambda b: 10 * ((1 - np.exp(4 * b)) / (1 + 3 * np.exp(4 * b))) ** 2 - 1, 0, 5)
     assert f"beta = {expected:.4g}" in glass
+
+
+def test_the_glass_instability_of_colourings():
+    with pytest.warns(sb.SymbetheWarning):
+        found = sb.bethe(6, spins="potts:3", coupling=-1).transitions(digits=8)
+    (glass,) = (note for note in found.notes if "Kesten-Stigum" in note)
+    expected = brentq(lambda b: 5 * ((1 - np.exp(-b)) / (2 + np.exp(-b))) ** 2 - 1, 0, 9)
+    assert f"beta = {expected:.4g}" in glass
+    assert not sb.bethe(6, coupling=-1).transitions(digits=8).notes
 
 
 @pytest.mark.parametrize(
@@ -272,7 +288,8 @@ def test_the_glass_instability_of_a_frustrated_phase_is_a_caveat():
         (sb.bethe(4, spins="potts:3", field="0.01"), True),
         (sb.bethe(4, spins="potts:3", field="0.1"), True),
         (sb.bethe(4, spins="spin:1", crystal_field=3), True),
-        (sb.bethe(6, coupling=-1, field=7), False),
+        (sb.bethe(6, coupling=-1, field=7), True),
+        (sb.Lattice(sb.cells.polygon(3), coupling=-1, field=7), False),
     ],
     ids=repr,
 )
@@ -281,4 +298,4 @@ def test_only_a_proof_makes_a_list_complete(lattice, complete):
 
 
 def test_without_a_proof_none_is_found(run):
-    assert "none found" in run("critical bethe:6 --coupling -1 --field 7")[1]
+    assert "none found" in run("critical polygon:3 --coupling -1 --field 7")[1]

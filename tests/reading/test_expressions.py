@@ -1,5 +1,6 @@
 """Energies as they are typed."""
 
+import contextlib
 import itertools
 import math
 import random
@@ -71,16 +72,18 @@ def test_text_is_never_run():
 
 def test_random_expressions_raise_only_input_errors():
     rng = random.Random(0)
-    atoms = "a b s J pi 0 1 2 1/2 0.1 1e9 a[0] a[7] beta".split()
-    calls = "abs min max mod delta sqrt cos sin exp".split()
-    signs = "+ - * / ^ ** == < != and or".split()
+    atoms = ["a", "b", "s", "J", "pi", "0", "1", "2", "1/2", "0.1", "1e9", "a[0]", "a[7]", "beta"]
+    calls = ["abs", "min", "max", "mod", "delta", "sqrt", "cos", "sin", "exp"]
+    signs = ["+", "-", "*", "/", "^", "**", "==", "<", "!=", "and", "or"]
 
     def expression(depth):
         kind = rng.randrange(5) if depth else 0
         if kind == 1:
-            return f"{rng.choice(calls)}({', '.join(expression(depth - 1) for _ in range(rng.randint(1, 2)))})"
+            arguments = ", ".join(expression(depth - 1) for _ in range(rng.randint(1, 2)))
+            return f"{rng.choice(calls)}({arguments})"
         if kind > 1:
-            return f"({rng.choice(['', '', '-', 'not '])}{expression(depth - 1)} {rng.choice(signs)} {expression(depth - 1)})"
+            left = rng.choice(["", "", "-", "not "]) + expression(depth - 1)
+            return f"({left} {rng.choice(signs)} {expression(depth - 1)})"
         return rng.choice(atoms)
 
     accepted = 0
@@ -94,10 +97,8 @@ def test_random_expressions_raise_only_input_errors():
             "spins": rng.choice(["ising", "0,1,2", "(0,1),(1,1)"]),
             option: text + ",5" * (option == "spins"),
         }
-        try:
+        with contextlib.suppress(sb.InputError):
             accepted += bool(sb.bethe(3, **settings))
-        except sb.InputError:
-            pass
     assert accepted > 200
 
 

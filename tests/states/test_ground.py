@@ -97,3 +97,12 @@ def test_frustrated_star_lattice():
     ground = lattice.solve(temperature=0)
     assert (ground.energy, ground.magnetization) == (R(-5, 6), 0)
     assert abs(ground.entropy - log(R(9, 2)) / 6).evalf(20) < 1e-14
+
+
+def test_a_ground_state_that_no_temperature_leads_to_is_not_called_stable():
+    sites = [{"names": list("abcd"), "values": "ising"}]
+    cells = [{"energy": "a*(b + c + d)", "forbid": "a + b == 2"}, {"energy": "-a*b", "per_site": 1}]
+    with pytest.warns(sb.SymbetheWarning, match="does not return"):
+        ground = sb.Lattice(sb.Model(sites, cells)).solve(temperature=0)
+    assert (ground.energy, ground.stable) == (R(-7, 4), False)
+    assert any("entropy is negative" in note for note in ground.notes)

@@ -20,7 +20,7 @@ def follow(field, steps=40_000):
     return fields, total / (steps - 2000)
 
 
-@pytest.mark.parametrize(("field", "period"), [(0.2, 1), (0.6, 2), (0.75, 4)])
+@pytest.mark.parametrize(("field", "period"), [(0.2, 1), (0.718, 2), (0.75, 4)])
 def test_cycles(field, period):
     orbit, (fields, exponent) = TRIANGLE.orbit(beta=1, field=field), follow(field, 4000)
     assert orbit.period == period
@@ -46,5 +46,5 @@ def test_the_boundary_chooses_the_fixed_point():
 
 
 def test_a_range_gives_the_bifurcation_diagram():
-    table = TRIANGLE.orbit(beta=1, field=[0.2, 0.6, 0.75]).to_pandas()
+    table = TRIANGLE.orbit(beta=1, field=[0.2, 0.718, 0.75]).to_pandas()
     assert table["period"].tolist() == [1, 2, 2, 4, 4, 4, 4]

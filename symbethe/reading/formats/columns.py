@@ -72,13 +72,13 @@ def readings(rows: Sequence[Row]) -> list[Columns]:
     """The ways in which `rows` may be read: more than one if a first column may number them."""
     for k, row in enumerate(rows[:_MOST_TITLES]):
         labels = {x for later in rows[k + 1 :] for x in later.fields[:2]}
-        if is_header(row.fields, rows[k + 1 :]) and (not k or len(rows) > k + 1):
-            if all(_is_title(above, labels) for above in rows[:k]):
-                return _titled(row, rows[k + 1 :])
+        heads = is_header(row.fields, rows[k + 1 :]) and (not k or len(rows) > k + 1)
+        if heads and all(_is_title(above, labels) for above in rows[:k]):
+            return _titled(row, rows[k + 1 :])
     rows = _without_titles(rows)
-    if len(rows) > 1 and rows[0].fields[0] == "" and _counts_rows(rows[0].fields[1:]):
-        if all(row.fields[0] for row in rows[1:]):  # pandas numbers columns that have no names
-            rows = [row._replace(fields=row.fields[1:]) for row in rows[1:]]
+    numbered = len(rows) > 1 and rows[0].fields[0] == "" and _counts_rows(rows[0].fields[1:])
+    if numbered and all(row.fields[0] for row in rows[1:]):  # pandas, with columns unnamed
+        rows = [row._replace(fields=row.fields[1:]) for row in rows[1:]]
     if len(rows) > 1 and _is_foreign_header(rows[0].fields, rows[1:]):
         return _foreign(rows[0], rows[1:])
     return [Columns(list(rows))]
@@ -136,7 +136,8 @@ def _by_titles(header: Row, body: Sequence[Row]) -> Columns:
     for row in body:
         if len(row.fields) > max(len(titles), 3 * (len(titles) == 2)):
             raise InputError(
-                f"line {row.line}: more fields than titles in {quote(row.fields)}{comma_hint(row.fields)}"
+                f"line {row.line}: more fields than titles in {quote(row.fields)}"
+                f"{comma_hint(row.fields)}"
             )
     for k, title in enumerate(titles):
         values = set(map(str.lower, _column(body, k)))

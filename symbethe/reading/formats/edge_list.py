@@ -111,7 +111,8 @@ def _unpaired(rows: Sequence[Row]) -> list[Row] | None:
 
 
 def _entries(reading: Columns, notes: list[str]) -> list[Entry]:
-    rows, sizes = reading.rows, []
+    rows = reading.rows
+    sizes: list[tuple[int, int]] = []
     while len(rows) > 1 and len(sizes) < 2 and columns.is_size_line(rows[0].fields, rows[1:]):
         sizes.append((rows[0].line, int(re.findall(r"[0-9]+", rows[0].fields[-1])[-1])))
         rows = rows[1:]
@@ -123,7 +124,7 @@ def _entries(reading: Columns, notes: list[str]) -> list[Entry]:
         check_size(sizes[0][0], entries, sizes[0][1], sizes[1][1] if sizes[1:] else None)
     elif _is_size_line(rows, entries, notes):
         (line, (sites, bonds), third), *entries = entries
-        check_size(line, entries, sites, int(str(third)) if rows[0].fields[2:] else bonds)  # type: ignore[arg-type]
+        check_size(line, entries, int(str(sites)), int(str(third if rows[0].fields[2:] else bonds)))
         rows = rows[1:]
     _refuse_fields(rows, entries)
     if reading.expected or any(len(row.fields) > 2 for row in rows):
@@ -188,7 +189,8 @@ def _is_size_line(rows: Sequence[Row], entries: Sequence[Entry], notes: list[str
         return all(counts) or (absurd and (any(counts) or n != m)) or (counts[0] and m not in sites)
     if all(counts) and not absurd:
         notes.append(
-            f"line {rows[0].line}: '{n} {m}' is read as a bond; if it is a size line, begin it with #"
+            f"line {rows[0].line}: '{n} {m}' is read as a bond; "
+            "if it is a size line, begin it with #"
         )
     return absurd and any(counts)
 
@@ -225,10 +227,12 @@ def _refuse_fields(rows: Sequence[Row], entries: Sequence[Entry]) -> None:
             negative and not any(str(x).startswith("-") or "." in str(x) for x in coupled)
         ) or marked:
             raise InputError(
-                f"line {line}: {quote(' '.join(row.fields))} looks like a field on one site; {NO_FIELDS}"
+                f"line {line}: {quote(' '.join(row.fields))} looks like a field on one site; "
+                f"{NO_FIELDS}"
             )
         if fraction and any(x.denominator == 1 for x in numeric) and (whole or len(rows) > 1):
             raise InputError(
-                f"line {line}: {quote(' '.join(row.fields))} has a fraction where a site should be, "
+                f"line {line}: {quote(' '.join(row.fields))} has a fraction where a site "
+                "should be, "
                 f"as a field or a coupling would; a row must be 'i j' or 'i j J', and {NO_FIELDS}"
             )

@@ -74,12 +74,14 @@ def build(
             key = frozenset(Counter(group).items())
             if len(key) < len(group) and not powers:
                 raise InputError(
-                    f"{quote(list(group))} names a site twice (a self-loop, or a field); {NO_FIELDS}"
+                    f"{quote(list(group))} names a site twice (a self-loop, or a field); "
+                    f"{NO_FIELDS}"
                 )
             if key in first_line:
                 raise InputError(
                     f"the {'bond' if len(key) == 2 else 'term'} {quote(list(group))} is given "
-                    f"twice (first on line {first_line[key]}); give it once, with its whole coupling"
+                    f"twice (first on line {first_line[key]}); "
+                    "give it once, with its whole coupling"
                 )
             first_line[key] = line
             for site in group:
@@ -98,7 +100,8 @@ def build(
         )
         if other != site:
             notes.append(
-                f"line {line}: {quote(site)} and {quote(other)} of line {labels[other]} differ only "
+                f"line {line}: {quote(site)} and {quote(other)} of line {labels[other]} "
+                "differ only "
                 "by case or accent, and are read as two sites"
             )
     return Cell([entry[1:] for entry in entries], sites=sites, name=name)

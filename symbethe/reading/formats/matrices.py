@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Hashable, Sequence
+from fractions import Fraction
 
 from symbethe.errors import InputError, quote
 from symbethe.reading.cell import MAX_SITES, Cell, read_coupling
@@ -82,7 +83,7 @@ def matrix_entries(rows: Sequence[Row]) -> Matrix | None:
 def square_entries(rows: Sequence[Row], sites: Sequence[Hashable]) -> list[Entry]:
     """The bonds of a matrix that is symmetric or triangular, with zeros on its diagonal."""
     integer(len(rows), "the number of sites", 2, MAX_SITES)
-    known = {}
+    known: dict[str, tuple[Fraction, str]] = {}
     for row in rows:
         with at_line(row.line):
             known |= {x: read_coupling(x) for x in set(row.fields) - known.keys()}

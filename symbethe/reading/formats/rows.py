@@ -21,7 +21,7 @@ _LITERAL = re.compile(r"[\[(]([^\[\]()\n]*)[\])](?:\s*:\s*([^,}\n]+))?")
 
 
 class Row(NamedTuple):
-    """The `fields` of one line, which was `padded` with empty ones, and may begin with a `quoted`."""
+    """The `fields` of a line; if it was `padded` with empty ones; if the first is `quoted`."""
 
     line: int
     fields: list[str]

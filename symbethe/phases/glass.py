@@ -1,0 +1,38 @@
+"""Where the uniform phase of a frustrated model would turn into a spin glass.
+
+On the tree, a frustrated model orders on sublattices first. On a random graph of the same cells
+there are no sublattices, and the uniform phase lasts until random fields grow from shell to shell:
+the bound of Kesten and Stigum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symbethe.model.point import Point
+from symbethe.states.landscape import Landscape
+from symbethe.states.phase import Phase
+from symbethe.states.stability import spectrum
+
+_REFINEMENTS = 4
+
+
+def kesten_stigum(phase: Phase, betas: Sequence[float]) -> float | None:
+    """The least beta within `betas` at which `phase`, with its symmetry imposed, is a glass."""
+    system, logs = phase.system, np.array(phase.logs)
+    for _ in range(_REFINEMENTS + 1):
+        landscape = Landscape.at(system, phase.reduced, list(map(Point, betas)))
+        found = landscape.climb(np.arange(len(betas)), np.tile(logs, (len(betas), 1)))
+        found = found.take(np.argsort(found.owner))
+        points = [Point(betas[k]) for k in found.owner]
+        if not points:
+            return None
+        growth = spectrum(system, phase.full, points, found.logs[:, phase.partition]).glass
+        first = int(np.argmax(growth > 1 + 1e-9))
+        if not first:
+            return None
+        logs = found.logs[first - 1]
+        betas = np.linspace(points[first - 1].beta, points[first].beta, 17).tolist()
+    return betas[8]
