@@ -7,6 +7,7 @@ yardstick is the commit RELEASE, which is taken from git. The peer for counting 
 ``[benchmarks]``. Peak memory is measured on Linux and macOS.
 """
 
+import compileall
 import json
 import os
 import platform
@@ -178,7 +179,7 @@ def commands():
 
 def lattices():
     header("Command", "Seconds", "Ratio to `import sympy`")
-    for case in json.loads((ROOT / "tests/data/models.json").read_text()):
+    for case in json.loads((ROOT / "tests/data/models.json").read_text())["cases"]:
         if case["group"] == "lattices":
             for name, content in case.get("file", {}).items():
                 Path(name).write_text(content)
@@ -241,6 +242,8 @@ if __name__ == "__main__":
         os.chdir(folder)
         subprocess.run(["git", "-C", ROOT, "archive", "-o", f"{folder}/r.tar", RELEASE], check=True)
         shutil.unpack_archive("r.tar", RELEASE)
+        for package in (ROOT / "symbethe", RELEASE):  # as pip does
+            compileall.compile_dir(package, quiet=1)
         for chosen in sys.argv[1:] or benchmarks:
             print(f"\n{chosen}\n")
             benchmarks[chosen]()

@@ -1,4 +1,7 @@
-"""The lattice: the one object through which users reach formulas and numbers."""
+"""The lattice: the one object through which users reach formulas and numbers.
+
+Start-up is most of the time of a command, so each method imports what only it needs.
+"""
 
 from __future__ import annotations
 
@@ -17,38 +20,35 @@ from symbethe.counting.plan import Options, check_options
 from symbethe.counting.table import Cost
 from symbethe.errors import Caveat, FieldLimitError, InputError, warned
 from symbethe.files import StrPath
-from symbethe.loops import correction
 from symbethe.model.point import Point
-from symbethe.output.bifurcations import Bifurcations
-from symbethe.output.description import Description
-from symbethe.output.diagram import Diagram
-from symbethe.output.formulas import Formulas
-from symbethe.output.sweep import Sweep
-from symbethe.phases import at_critical, sweep
+from symbethe.phases import at_critical
 from symbethe.phases.critical import find_transitions
-from symbethe.phases.diagram import Plane
 from symbethe.phases.transition import Transition, Transitions
 from symbethe.reading import ranges
 from symbethe.reading.cell import Cell
 from symbethe.reading.model import MAX_CELLS_PER_SITE, Model
 from symbethe.reading.numbers import check_digits, integer
-from symbethe.reading.objects import as_cell
 from symbethe.reading.settings import BUILT_IN, Settings
 from symbethe.states import solve
 from symbethe.states.solution import Solution, Solutions
 from symbethe.symbolic.counts import uniform_cost, uniform_partition
 from symbethe.symbolic.family import Family
-from symbethe.symbolic.formulas import Derivation, Piece
 from symbethe.symbolic.system import System
-from symbethe.trees import orbits, shells
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     import sympy
 
+    from symbethe.output.bifurcations import Bifurcations
+    from symbethe.output.description import Description
+    from symbethe.output.diagram import Diagram
+    from symbethe.output.formulas import Formulas
+    from symbethe.output.sweep import Sweep
     from symbethe.random_lattice import RandomLattice
     from symbethe.symbolic.closed_form import ClosedForm
+    from symbethe.symbolic.formulas import Derivation, Piece
+    from symbethe.trees import orbits, shells
 
 
 class Lattice:
@@ -114,9 +114,13 @@ class Lattice:
         **options: Unpack[Options],
     ) -> None:
         check_options(options)
+        if not isinstance(cell, Cell | Model):
+            from symbethe.reading.objects import as_cell
+
+            cell = as_cell(cell)
         self._options = options
         self._settings = Settings(
-            as_cell(cell),
+            cell,
             cells_per_site,
             spins,
             coupling,
@@ -173,6 +177,8 @@ class Lattice:
 
     def describe(self) -> Description:
         """What was understood: sites, states, cells, energy, parameters, symmetry and fields."""
+        from symbethe.output.description import Description
+
         return Description(self._settings, self._system)
 
     def disordered(self, distribution: object) -> RandomLattice:
@@ -197,6 +203,8 @@ class Lattice:
 
     @cached_property
     def _equations(self) -> Derivation:
+        from symbethe.symbolic.formulas import Derivation
+
         return Derivation(self._system)
 
     def _one_block(self) -> Derivation:
@@ -267,6 +275,8 @@ class Lattice:
 
         Where unlike sites need too many fields, there is only N, with one field on all sites.
         """
+        from symbethe.output.formulas import Formulas
+
         title = self._settings.title()
         try:
             return Formulas(title, self._equations, free_energy)
@@ -313,6 +323,8 @@ class Lattice:
         The search goes up to `beta_max`: by default, to where the cell is all but frozen. With
         `loops`, a transition also has ``beta_one_loop``, its correction towards the cubic lattice.
         """
+        from symbethe.loops import correction
+
         cubic = correction.recognise(self._system, self.cell) if loops else None
         found = find_transitions(self._system, ranges.largest_beta(beta_max), check_digits(digits))
         return warned(correction.corrected(found, cubic) if cubic else found)
@@ -396,6 +408,9 @@ class Lattice:
         >>> bethe(3).sweep(beta="0:1:3")["magnetization"].round(4)
         array([0.    , 0.    , 0.9918])
         """
+        from symbethe.output.sweep import Sweep
+        from symbethe.phases import sweep
+
         line = ranges.read_line(
             self._settings, beta, temperature, field, crystal_field, coupling, values
         )
@@ -420,6 +435,8 @@ class Lattice:
         >>> [s.h for s in hypercubic(2).shells(beta="1/2", boundary="inf", count=2, digits=5)]
         [oo, 1.0000, 0.87484]
         """
+        from symbethe.trees import shells
+
         point = ranges.read_point(beta, None)
         count = integer(count, "the number of shells", 0, shells.MAX_SHELLS)
         solve.check(self._system, [point])
@@ -447,6 +464,9 @@ class Lattice:
         >>> bethe(3, coupling=-1).orbit(beta=1).period
         2
         """
+        from symbethe.output.bifurcations import Bifurcations
+        from symbethe.trees import orbits
+
         given = beta, temperature, field, crystal_field, coupling, values
         line = ranges.read_line(self._settings, *given, single=True)
         ranged = any(map(ranges.is_range, (*given[:-1], *(values or {}).values())))
@@ -478,6 +498,9 @@ class Lattice:
             The lines of the grid on which transitions are sought, each ``"FROM:TO:POINTS"`` or
             a sequence. By default the temperatures reach a little above the hottest transition.
         """
+        from symbethe.output.diagram import Diagram
+        from symbethe.phases.diagram import Plane
+
         settings, digits = self._settings, check_digits(digits)
         columns = ranges.grid_lines(values, parameter)
         rows = None if temperature is None else ranges.grid_temperatures(temperature)

@@ -8,6 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 T = TypeVar("T", bound=Hashable)
 Permutation = tuple[int, ...]
 Edge = tuple[Iterable[int], Hashable]
@@ -57,10 +60,9 @@ class Hypergraph:
         self._labels = number(labels)
         kinds = number(label for _, label in edges)
         self._edges = {(tuple(sorted(e)), k) for (e, _), k in zip(edges, kinds, strict=True)}
-        self._incident: list[list[tuple[tuple[int, ...], int]]] = [[] for _ in self._labels]
-        for edge in self._edges:
-            for vertex in edge[0]:
-                self._incident[vertex].append(edge)
+        self._kinds = np.array([kind for _, kind in self._edges], np.uint64)
+        pairs = [(k, i) for k, (vertices, _) in enumerate(self._edges) for i in vertices]
+        self._edge_of, self._vertex_of = np.array(pairs, np.intp).reshape(-1, 2).T
 
     def classes(self) -> tuple[int, ...]:
         """The class of each vertex: two are alike if an automorphism maps one to the other."""
@@ -97,15 +99,15 @@ class Hypergraph:
 
     def _refine(self, colours: Sequence[int]) -> list[int]:
         """Split colours by their surroundings. Hashes keep two colourings comparable."""
+        old, count = np.array(colours, np.uint64), len(set(colours))
         while True:
-            seen = {t: hash((t[1], *sorted(colours[i] for i in t[0]))) for t in self._edges}
-            finer = [
-                hash((colour, *sorted(map(seen.__getitem__, terms))))
-                for colour, terms in zip(colours, self._incident, strict=True)
-            ]
-            if len(set(finer)) <= len(set(colours)):
+            seen, new = _hash(~self._kinds), _hash(old)
+            np.add.at(seen, self._edge_of, new[self._vertex_of])
+            np.add.at(new, self._vertex_of, _hash(seen)[self._edge_of])
+            finer: list[int] = new.tolist()
+            if len(set(finer)) <= count:
                 return finer
-            colours = finer
+            old, count = new, len(set(finer))
 
     def _match(self, source: list[int], target: list[int]) -> Permutation | None:
         """An automorphism that carries the colouring `source` to `target`."""
@@ -132,7 +134,15 @@ class Hypergraph:
 
 
 def _single_out(colours: Sequence[int], site: int) -> list[int]:
-    return [hash((colour, i == site)) for i, colour in enumerate(colours)]
+    return [colour ^ 2**63 * (i == site) for i, colour in enumerate(colours)]
+
+
+def _hash(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The mixing step of the generator SplitMix64."""
+    numbers = numbers + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        numbers = (numbers ^ numbers >> shift) * np.uint64(factor)
+    return numbers ^ numbers >> np.uint64(31)
 
 
 def _undecided(colours: Sequence[int]) -> int | None:

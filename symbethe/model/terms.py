@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -42,7 +41,8 @@ class Tensor:
         """The largest number by whose multiples its entries differ."""
         if self.high - self.low < 2:
             return 1
-        return math.gcd(*(int(x) - self.low for x in np.unique(self.array)))
+        wide = self.array.astype(np.int64) if self.array.dtype == np.int8 else self.array
+        return int(np.gcd.reduce(wide - self.low, axis=None))
 
     @cached_property
     def local_ranges(self) -> list[int]:

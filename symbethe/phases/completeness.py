@@ -30,6 +30,8 @@ from symbethe.states.subdivision import OVERLAP, Boxes, Sums
 from symbethe.symbolic.system import System
 
 MAX_FIELDS = 2
+"""The most cavity fields for a proof; one fewer across a jump, where two take too many boxes."""
+
 _MAX_WORK = 1e6  # boxes times terms
 _CROWD = 20  # the boxes along one field, at one size, past which an interval is split instead
 
@@ -75,7 +77,7 @@ def is_complete(system: System, found: Sequence[Transition], beta_max: Fraction)
     lumped = system.merges_states and (len(graph.sites) > 2 or len(set(system.classes)) > 1)
     if (
         any(transition.order != "first" for transition in found)
-        or not 0 < len(base.fields) <= MAX_FIELDS
+        or not 0 < len(base.fields) <= MAX_FIELDS - bool(found)
         or not system.can_isolate
         or not system.classes_suffice(Point(0))
         or system.is_mirrored

@@ -109,7 +109,7 @@ def _are_images(jump: Jump, point: Point) -> bool:
         Phase.near(phase.system, phase.full, phase.enclose(point, 0.1).phase.full_logs, point)
         for phase in (jump.low.phase, jump.high.phase)
     )
-    return first.reduced.fingerprint(point) == second.reduced.fingerprint(point) and all(
+    return first.reduced.is_same_as(second.reduced, point) and all(
         reals.ball(x).overlaps(y) for x, y in zip(first.logs, second.logs, strict=True)
     )
 

@@ -16,7 +16,7 @@ from symbethe.states.landscape import Landscape
 from symbethe.states.phase import Phase
 from symbethe.states.stability import spectrum
 
-_REFINEMENTS = 4
+_REFINEMENTS = 2
 
 
 def kesten_stigum(phase: Phase, betas: Sequence[float]) -> float | None:
@@ -34,5 +34,6 @@ def kesten_stigum(phase: Phase, betas: Sequence[float]) -> float | None:
         if not first:
             return None
         logs = found.logs[first - 1]
-        betas = np.linspace(points[first - 1].beta, points[first].beta, 17).tolist()
-    return betas[8]
+        ends = [point.beta for point in points[first - 1 : first + 1]]
+        betas = np.linspace(ends[0], ends[1], 7).tolist()
+    return float(np.interp(1, growth[first - 1 : first + 1], ends))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,7 +26,8 @@ class Node(NamedTuple):
     value: float
     softest: float
     phase: Phase
-    probabilities: Floats  # sorted, so that all images under a symmetry have the same
+    pattern: tuple[int, ...]  # of `phase`
+    probabilities: list[float]  # sorted, so that all images under a symmetry have the same
     slopes: dict[str, float]  # of Phi along each axis, in units of its range
     margin: float  # by how much its Phi exceeds that of the next minimum
     rivals: Floats  # the logs of the next few minima
@@ -33,8 +35,8 @@ class Node(NamedTuple):
 
     def distance(self, other: Node, axis: str) -> float:
         """The largest change of a probability, or of the slope along `axis`."""
-        change = np.abs(self.probabilities - other.probabilities).max()
-        return max(float(change), abs(self.slopes[axis] - other.slopes[axis]))
+        changes = map(abs, map(operator.sub, self.probabilities, other.probabilities))
+        return float(max(*changes, abs(self.slopes[axis] - other.slopes[axis])))
 
 
 class Minima:
@@ -96,11 +98,12 @@ class Minima:
                 points[k],
                 logs,
                 value,
-                best.softest[row],
-                Phase.near(self.system, self.equations, logs.tolist(), points[k]),
-                features[row],
-                {axis: slope[row] for axis, slope in slopes.items()},
-                value - others.value[first] if last > first else math.inf,
+                float(best.softest[row]),
+                phase := Phase.near(self.system, self.equations, logs.tolist(), points[k]),
+                phase.pattern,
+                features[row].tolist(),
+                {axis: float(slope[row]) for axis, slope in slopes.items()},
+                float(value - others.value[first]) if last > first else math.inf,
                 others.logs[first : min(last, first + _MAX_RIVALS)],
                 best.logs[ends[0][k] : ends[0][k + 1]],
             )
@@ -137,7 +140,7 @@ class Minima:
 
     def differ(self, low: Node, high: Node, axis: str) -> bool:
         """Whether two minima have unlike symmetry, or are far apart."""
-        return low.phase.pattern != high.phase.pattern or low.distance(high, axis) > self.threshold
+        return low.pattern != high.pattern or low.distance(high, axis) > self.threshold
 
     def grid(
         self, points: Sequence[Point], neighbours: Sequence[Sequence[int]], effort: int

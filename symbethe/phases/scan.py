@@ -113,9 +113,9 @@ def dips(places: Sequence[float], values: Sequence[float]) -> list[int]:
     A convex function lies above each secant beyond its ends; the fall is doubled for safety.
     """
     found = []
-    for k in range(1, len(values) - 1):
-        before, own, after = values[k - 1 : k + 2]
-        if before >= own <= after and max(before, after) < math.inf:
+    triples = zip(values, values[1:], values[2:], strict=False)
+    for k, (before, own, after) in enumerate(triples, 1):
+        if math.inf > before >= own <= after < math.inf:
             ratio = (places[k + 1] - places[k]) / (places[k] - places[k - 1])
             if own < 2 * max((before - own) * ratio, (after - own) / ratio):
                 found.append(k)
@@ -184,7 +184,7 @@ def _marked(minima: Minima, k: int, path: Path, changes: dict[tuple[int, int], b
 def _may_hide_a_phase(span: Span) -> bool:
     """Whether to search from new starts within `span`, and not only from its ends."""
     low, high = span.low, span.high
-    changes = low.phase.pattern != high.phase.pattern or low.distance(high, span.axis) > _ABRUPT
+    changes = low.pattern != high.pattern or low.distance(high, span.axis) > _ABRUPT
     return changes and span.width > _THINNEST_PHASE * span.scale
 
 
@@ -221,7 +221,7 @@ def _classify(
         if span.is_wide:
             at, reach = _edge(minima, other, ordered.point[axis], axis), 1e-2 * span.scale
         return onset_of(ordered.phase, other.logs, other.point, at, reach)
-    if gap > minima.threshold or low.phase.pattern != high.phase.pattern:
+    if gap > minima.threshold or low.pattern != high.pattern:
         # Both may be too flat to move. Balls will tell if this is so, or else its `as_onset`.
         return Jump(at, reach, low, high)
     return unresolved(low.point)
@@ -239,7 +239,7 @@ def _edge(minima: Minima, node: Node, beyond: float, axis: str) -> float:
     for _ in range(14):
         middle = (float(node.point[axis]) + beyond) / 2
         new = minima.moved(node, node.point.moved(axis, middle))
-        if new and new.phase.pattern == node.phase.pattern:
+        if new and new.pattern == node.pattern:
             node = new
         else:
             beyond = middle
@@ -297,11 +297,7 @@ def last_stable(minima: Minima, node: Node, limit: float) -> Node | None:
         betas = [node.point.beta * factor**k for k in range(1, 9)]
         tried = minima.lowest([node.point.moved(BETA, beta) for beta in betas], [[node.logs]] * 8)
         for beta, new in zip(betas, tried, strict=True):
-            if (
-                not new
-                or new.phase.pattern != node.phase.pattern
-                or new.distance(node, BETA) > 0.02
-            ):
+            if not new or new.pattern != node.pattern or new.distance(node, BETA) > 0.02:
                 factor **= 1 / 12
                 break
             if (beta - limit) * (factor - 1) >= 0:

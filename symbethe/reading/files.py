@@ -1,4 +1,4 @@
-"""Opening a cell file: its size, its packing, its encoding and its format."""
+"""Opening a cell file: its size, its packing and its encoding."""
 
 import codecs
 import gzip
@@ -7,18 +7,12 @@ import re
 import unicodedata
 import warnings
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 
 from symbethe.algebra.rationals import spell
 from symbethe.errors import InputError, LimitError, SymbetheWarning
 from symbethe.files import StrPath
 from symbethe.reading.cell import Cell
-from symbethe.reading.formats import graphs
-from symbethe.reading.formats.edge_list import read_edge_list, read_table
-from symbethe.reading.formats.matrices import read_matrix_market
-from symbethe.reading.formats.rows import MAX_LINE, sheet_rows
-from symbethe.reading.formats.toml import read_toml
 from symbethe.reading.model import Model
 
 MAX_FILE_BYTES = 1_000_000
@@ -29,23 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FORMATS: tuple[tuple[str, str, Callable[[str, str, list[str]], Cell | Model]], ...] = (
-    (".toml", r"^[ \t]*(\[\[\s*(terms|cells|sites)|(sites|terms)\s*=)", read_toml),
-    (".graphml", r"<graphml[\s>]", graphs.read_graphml),
-    (".gml", r"^[ \t]*graph\s*\[", graphs.read_gml),
-    (".g6", r"\A\s*>>graph6<<", graphs.read_graph6),
-    ("", r"^[ \t]*\*(?i:vertices)\s", graphs.read_pajek),
-    ("", r"\A\s*%%?(?i:MatrixMarket)", read_matrix_market),
-    ("", r"^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]", graphs.read_dimacs),
-)
-"""The suffix of each format, what gives it away, and its reader. Any other text is a table."""
-
-_NOT_READ = {
-    r"\A\s*<[?!a-zA-Z][^\n]*>": "XML other than GraphML",
-    r'\A\s*(\[\s*)?\{\s*"': "JSON",
-    r"^[ \t]*(strict\s+)?(di)?graph\b[^\n]*\{": "DOT",
-    r"\A\s*>>(sparse|digraph)6<<": "sparse6 or digraph6",
-}
 
 
 def load(path: StrPath) -> Cell | Model:
@@ -66,6 +43,8 @@ def load(path: StrPath) -> Cell | Model:
 
 
 def _read(data: bytes, name: str, notes: list[str]) -> Cell | Model:
+    from symbethe.reading.formats import detection
+
     if data.startswith(b"\x1f\x8b") and len(data) <= MAX_FILE_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
@@ -76,20 +55,8 @@ def _read(data: bytes, name: str, notes: list[str]) -> Cell | Model:
             f"the file is too large: the size limit is {MAX_FILE_BYTES} bytes, unpacked"
         )
     if data.startswith(b"PK\x03\x04"):
-        return read_table(sheet_rows(data, 10 * MAX_FILE_BYTES), name, notes)
-    text, suffix = _decode(data), Path(name.lower().removesuffix(".gz")).suffix
-    if suffix in (".sif", ".qubo"):
-        cause = (
-            "binary variables, not Ising spins" if suffix == ".qubo" else "a column of relations"
-        )
-        raise InputError(f"line 1: a {suffix} file has {cause}, and is not read")
-    for own, pattern, reader in _FORMATS:
-        if (own and suffix == own) or re.search(pattern, text, re.MULTILINE):
-            return reader(text, name, notes)
-    for pattern, kind in _NOT_READ.items():
-        if re.search(pattern, text[:MAX_LINE], re.MULTILINE):
-            raise InputError(f"line 1: this format, {kind}, is not read; save a list of bonds")
-    return read_edge_list(text, name, notes)
+        return detection.read_workbook(data, 10 * MAX_FILE_BYTES, name, notes)
+    return detection.read_text(_decode(data), name, notes)
 
 
 def _decode(data: bytes) -> str:

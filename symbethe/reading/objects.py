@@ -12,14 +12,11 @@ from symbethe.reading.formats.entries import build
 from symbethe.reading.formats.matrices import square_entries
 from symbethe.reading.formats.rows import cell_row
 from symbethe.reading.graphs import warn
-from symbethe.reading.model import Model
 from symbethe.reading.numbers import rational
 
 
-def as_cell(cell: Any) -> Cell | Model:
+def as_cell(cell: Any) -> Cell:
     """The cell of a graph, a mapping, a table, a matrix, a dimod model or a sympy energy."""
-    if isinstance(cell, Cell | Model):
-        return cell
     if hasattr(cell, "vartype"):
         return _from_dimod(cell)
     if hasattr(cell, "itertuples"):

@@ -78,6 +78,8 @@ class Ensemble:
 
     def _collect(self, factors: Sequence[arb]) -> list[arb]:
         """For each occupation, the sum of `factors` over the levels of its states."""
+        if (counts := self.equations.count_matrix) is not None:
+            return list((counts * column(factors)).entries())
         sums = [arb(0)] * len(self.equations.occupations)
         for t, k, count in self.equations.entries:
             sums[t] += factors[k] * count

@@ -53,10 +53,17 @@ class Found(NamedTuple):
         return Found(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def largest(numbers: Floats) -> Floats:
+    """The maximum along the last axis, which numpy is slow to find where that is short."""
+    if numbers.shape[-1] > 16 or numbers.size < 256:
+        return np.asarray(numbers.max(axis=-1))
+    return np.asarray(numbers.T.copy().max(axis=0).T)
+
+
 def log_sum_exp(exponents: Floats) -> Floats:
     """``log(sum(exp(exponents)))`` along the last axis, without overflow."""
-    top = exponents.max(axis=-1)
-    result: Floats = top + np.log(np.exp(exponents - top[..., None]).sum(axis=-1))
+    top = largest(exponents)
+    result: Floats = top + np.log(np.einsum("...k->...", np.exp(exponents - top[..., None])))
     return result
 
 
@@ -152,9 +159,9 @@ class Landscape:
         """The largest exponent of each block; the exponents less that, their exps, and the sums."""
         arrays = self.arrays
         if len(arrays.starts) == 1:
-            top = exponents.max(axis=1, keepdims=True)
+            top = largest(exponents)[:, None]
             weights = np.exp(np.maximum(exponents := exponents - top, -690))
-            return top, exponents, weights, weights.sum(axis=1, keepdims=True)
+            return top, exponents, weights, np.einsum("bt->b", weights)[:, None]
         top = np.maximum.reduceat(exponents, arrays.starts, axis=1)
         weights = np.exp(np.maximum(exponents := exponents - top[:, arrays.row_blocks], -690))
         return top, exponents, weights, np.add.reduceat(weights, arrays.starts, axis=1)
@@ -170,7 +177,7 @@ class Landscape:
                 ..., None
             ]
         # Where an orbit is too rare for floats, give it a scale of its own.
-        rare = np.flatnonzero(log_first.min(axis=1) < -600)
+        rare = np.flatnonzero(largest(-log_first) > 600)
         for row in _batches(rare, arrays.log_occupations.size):
             given = exponents[row, None, :] + arrays.log_occupations
             log_first[row] = log_sum_exp(given)
@@ -191,8 +198,9 @@ class Landscape:
         exponents = self.weights[owner] + logs @ arrays.vectors.T
         _, _, weights, totals = self._scaled(exponents)
         weights *= (arrays.densities / totals)[:, arrays.row_blocks]
-        within = np.exp(self.entry_weights[owner] - self.weights[owner][:, arrays.rows])
-        result: Floats = (weights[:, arrays.rows] * within) @ arrays.levels
+        within = np.exp(self.entry_weights - self.weights[:, arrays.rows])
+        levels = np.add.reduceat(within[..., None] * arrays.levels, arrays.firsts, axis=1)
+        result: Floats = np.einsum("bt,btk->bk", weights, levels[owner])
         return result
 
     def step(self, owner: Indices, logs: Floats, slopes: bool) -> tuple[Floats, Floats, Floats]:
@@ -309,14 +317,14 @@ class Landscape:
             if not len(owner):
                 break
             value, change, jacobian = self.step(owner, logs, slopes=True)
-            noise = 2e-15 * (1 + np.abs(value) / cells + np.abs(logs).max(axis=1))
+            noise = 2e-15 * (1 + np.abs(value) / cells + largest(np.abs(logs)))
             softest = self.softest(jacobian)
-            shift = 1e-11 + uphill * np.maximum(0, -2 * softest)
-            residual = np.abs(change).max(axis=1)
+            shift = 1e-11 + uphill * np.maximum(0, -1.5 * softest)
+            residual = largest(np.abs(change))
             step = _solve(jacobian + shift[:, None, None] * arrays.mean, change[..., None])[..., 0]
-            length = np.abs(step).max(axis=1)
+            length = largest(np.abs(step))
             done = (residual < 4 * noise) | ((residual < FLAT**1.5) & (np.abs(softest) < FLAT / 2))
-            done &= (logs @ arrays.mean.T).max(axis=1) < 1e-3
+            done &= largest(logs @ arrays.mean.T) < 1e-3
             reach = np.where(done, 1e-6, trust + 4 * residual)
             moved = logs + step * np.minimum(1, reach / (length + 1e-300))[:, None]
             moved -= np.maximum(moved @ arrays.mean.T - 1, 0)
@@ -325,14 +333,15 @@ class Landscape:
                 value, noise = -np.log(residual + 1e-300), np.full(len(owner), 0.1 / cells)
             worse = (uphill or saddle) & (value < record - 10 * cells * noise)
             trust = np.where(
-                worse, np.abs(logs - fallback).max(axis=1) / 4, np.minimum(2 * trust, 1e6)
+                worse, largest(np.abs(logs - fallback)) / 4, np.minimum(2 * trust, 1e6)
             )
             plain, logs = (
                 logs + change @ arrays.descent.T,
                 np.where(worse[:, None], fallback, moved),
             )
             # Symmetry would keep a start on its way to a saddle for dozens of steps.
-            kicked = uphill & (softest < -1e-2) & (residual < 1e-3)
+            slow = (softest < -0.1) & (value - record < 1e-2) & ~worse & (not saddle)
+            kicked = uphill & (slow | (softest < -1e-2) & (residual < 1e-3))
             logs[kicked] += kick
             record = np.where(worse | kicked, -np.inf, value)
             fallback = np.where(worse[:, None], fallback, plain) if saddle else plain
@@ -351,9 +360,9 @@ def _usual_orders(system: System, equations: CavityEquations) -> Floats:
     )
     moment /= np.abs(moment).max() or 1
     staggered = moment * np.array(system.bonds.signs)[sites]
-    favoured = [1.0 * (states == s) for s in np.unique(states)[:8] if states.max() > 2]
+    favoured = [1.0 * (states == s) for s in range(min(8, states.max() + 1)) if states.max() > 2]
     biases = [0 * moment, moment, -moment, staggered, -staggered, -(moment**2), *favoured]
-    return np.unique(4 * np.array(biases, float), axis=0)
+    return np.array(sorted({tuple(4 * bias) for bias in biases}), float)
 
 
 def _solve(matrices: Floats, columns: Floats) -> Floats:

@@ -144,7 +144,7 @@ class Candidate(NamedTuple):
         return (
             len(self.phase.logs) == len(other.phase.logs)
             and _close(self.phase.logs, other.phase.logs, min(self.tolerance, other.tolerance))
-            and self.phase.reduced.fingerprint(point) == other.phase.reduced.fingerprint(point)
+            and self.phase.reduced.is_same_as(other.phase.reduced, point)
         )
 
     def is_same_as(self, other: Candidate, point: Point) -> bool:

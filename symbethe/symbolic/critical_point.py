@@ -60,7 +60,8 @@ class Powers:
 
     def __init__(self, equations: CavityEquations) -> None:
         self.equations, unit = equations, equations.axes[0].unit
-        self.gains = [equations.levels[k][0] * unit for _, k, _ in equations.entries]
+        gains = [level[0] * unit for level in equations.levels]
+        self.gains = [gains[k] for _, k, _ in equations.entries]
         blocks = [equations.row_blocks[t] for t, _, _ in equations.entries]
         levels = [equations.levels[k][0] for _, k, _ in equations.entries]
         lowest: dict[int, int] = {}

@@ -276,6 +276,16 @@ class CavityEquations:
         return arb_mat(fmpz_mat(self.occupations))
 
     @cached_property
+    def count_matrix(self) -> arb_mat | None:
+        """The states by occupation and level as exact balls, unless nearly all are 0."""
+        if len(self.occupations) * len(self.levels) > 20 * len(self.entries):
+            return None
+        counts = fmpz_mat(len(self.occupations), len(self.levels))
+        for t, k, count in self.entries:
+            counts[t, k] = count
+        return arb_mat(counts)
+
+    @cached_property
     def moment_array(self) -> NDArray[np.int64]:
         """Maps weights to their sum in each block, then with each ``N_a`` and ``N_a N_b``."""
         ones = np.eye(len(self.blocks))[self.row_blocks]
@@ -398,9 +408,14 @@ class CavityEquations:
                 return partition
             partition = finer
 
-    def fingerprint(self, point: Point) -> Hashable:
-        """Equal for two sets of equations just if they are the same at `point`."""
+    def is_same_as(self, other: CavityEquations, point: Point) -> bool:
+        """Whether two sets of equations are the same at `point`."""
+        return self is other or self.remember(
+            ("same", other, point.exact),
+            lambda: self._fingerprint(point) == other._fingerprint(point),
+        )
 
+    def _fingerprint(self, point: Point) -> Hashable:
         def describe() -> Hashable:
             values = {name: Form.of(x) for name, x in point.exact}
             steps = [axis.form.substitute(values) for axis in self.axes]
