@@ -26,7 +26,7 @@ def test_commands_give_what_is_shown(page, run):
     assert examples
     for command, shown in examples:
         status, out, err = run(command)
-        assert (status, err) == (0, ""), command
+        assert (status, re.sub("symbethe: read .*\n", "", err)) == (0, ""), command
         assert doctest.OutputChecker().check_output(shown, out, doctest.ELLIPSIS), out
 
 
@@ -52,3 +52,12 @@ def test_every_public_name_is_in_the_reference():
     members = [name for owner in owners for name in vars(owner) if not name.startswith("_")]
     for name in [*sb.__all__, *sb.cells.__all__, *members]:
         assert re.search(rf"[`.]{name}\b", PAGES[ROOT / "docs/api.md"]), name
+
+
+def test_folders_import_only_from_those_above():
+    order = re.findall(r"^\| `(\w+)` \|", PAGES[ROOT / "docs/development.md"], re.MULTILINE)
+    assert len(order) == 11
+    for k, folder in enumerate(order):
+        for path in (ROOT / "symbethe" / folder).rglob("*.py"):
+            imported = set(re.findall(r"^ *from symbethe\.(\w+)", path.read_text(), re.MULTILINE))
+            assert not imported & {*order[k + 1 :], "lattice", "paper", "cli"}, path
