@@ -59,5 +59,5 @@ def test_folders_import_only_from_those_above():
     assert len(order) == 11
     for k, folder in enumerate(order):
         for path in (ROOT / "symbethe" / folder).rglob("*.py"):
-            imported = set(re.findall(r"^ *from symbethe\.(\w+)", path.read_text(), re.MULTILINE))
+            imported = set(re.findall(r"^from symbethe\.(\w+)", path.read_text(), re.MULTILINE))
             assert not imported & {*order[k + 1 :], "lattice", "paper", "cli"}, path

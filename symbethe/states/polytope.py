@@ -147,9 +147,12 @@ class Polytope:
 
     def _proven(self, found: Sequence[Floats]) -> Iterator[tuple[Face, Any, list[Any]]]:
         for p in found:
-            rows = [t for t, x in zip(self.face, p, strict=True) if x > 1e-6]
-            with contextlib.suppress(Imprecise):  # a ridge; its ends are on smaller faces
-                yield {t: self.face[t] for t in rows}, *self._stationary(rows, p[p > 1e-6])
+            # Where the entropy meets a face with no slope, the barrier holds p farther from it.
+            for least in (1e-6, 1e-4):
+                rows = [t for t, x in zip(self.face, p, strict=True) if x > least]
+                with contextlib.suppress(Imprecise):  # a ridge; its ends are on smaller faces
+                    yield {t: self.face[t] for t in rows}, *self._stationary(rows, p[p > least])
+                    break
 
     def _stationary(self, rows: Sequence[int], start: Floats) -> tuple[Any, list[Any]]:
         (free, affine), terms = self._affine(rows), self._entropy_terms(rows)

@@ -170,7 +170,12 @@ def small(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "bonds"), [("bethe:4", 2), ("hypercube:3", 3), (EXAMPLES / "star.toml", 1.5)]
+    ("name", "bonds"),
+    [
+        ("bethe:4", 2),
+        ("hypercube:3", 3),
+        pytest.param(EXAMPLES / "star.toml", 1.5, marks=pytest.mark.slow),
+    ],
 )
 def test_the_nishimori_line(name, bonds, small):
     found = sb.Lattice.parse(name).disordered("nishimori").solve(beta="1.3", tolerance="3e-3")

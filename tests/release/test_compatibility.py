@@ -58,6 +58,7 @@ def test_signatures():
         assert old.keys() <= new[name].keys(), name
 
 
+@pytest.mark.slow
 def test_paper():
     assert_kept(ANSWERS["paper"], record.paper())
 

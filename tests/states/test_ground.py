@@ -89,7 +89,21 @@ def test_ground_state_of_several_kinds_of_cell_bounds_the_free_energy(model):
     with warnings.catch_warnings(action="ignore", category=sb.SymbetheWarning):
         ground, cold = lattice.solve(temperature=0), lattice.solve(beta=4)
     assert float(cold.energy - ground.energy) > -1e-12
-    assert not cold.stable or float(ground.energy - ground.entropy / 4 - cold.free_energy) > -1e-12
+    if cold.stable and ground.stable:  # otherwise neither need be the least free energy
+        assert float(ground.energy - ground.entropy / 4 - cold.free_energy) > -1e-12
+
+
+def test_entropy_that_is_flat_at_its_maximum_on_a_vertex():
+    sites, apart = [{"names": list("abcd"), "values": "ising"}], "a + b == 2"
+    cells = [
+        {"energy": "a*(b + c + d)", "per_site": 1, "forbid": apart},
+        {"energy": "-a*b", "per_site": 2},
+        {"energy": "-a*b", "per_site": 1, "forbid": apart},
+    ]
+    lattice = sb.Lattice(sb.Model(sites, cells))
+    ground, cold = lattice.solve(temperature=0), lattice.solve(beta=30)
+    assert (ground.energy, ground.entropy, ground.magnetization) == (-1, 0, 0)
+    assert abs(cold.energy + 1) + abs(cold.entropy) + abs(cold.magnetization) < 1e-14
 
 
 def test_frustrated_star_lattice():

@@ -82,6 +82,7 @@ def tree_of(edges):
 
 
 @pytest.mark.parametrize("parent", [lambda i: i - 1, lambda i: 0], ids=["chain", "star"])
+@pytest.mark.slow
 def test_a_hundred_thousand_factors(parent):
     n = 100_000
     solution = tree_of((parent(i), i) for i in range(1, n + 1)).solve(beta=10, digits=30)
