@@ -247,12 +247,9 @@ class Lattice:
 
     def cavity_equations(self) -> tuple[sympy.Eq, ...]:
         """The equation of each cavity field: ``h``, or ``h1``, ``h2``, ... if there are several."""
-        import sympy
+        from symbethe.algebra.display import equation
 
-        return tuple(
-            sympy.Eq(sympy.Symbol(formula.name), self._equations.as_expr(formula), evaluate=False)
-            for formula in self._equations.cavity
-        )
+        return tuple(equation(f.name, self._equations.as_expr(f)) for f in self._equations.cavity)
 
     def cavity_equation(self) -> sympy.Eq:
         """The equation of the only cavity field, ``h``, which has beta absorbed in it."""

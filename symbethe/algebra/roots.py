@@ -115,7 +115,8 @@ def enclose_crossing(function: Callable[[arb], arb], start: float, reach: float)
 
 
 def _bracket(function: Callable[[arb], arb], centre: arb, noise: arb) -> arb:
-    for bits in (8, 16, 32, ctx.prec // 2 + 8):  # the last is for a double zero of a determinant
+    # Near a multiple zero of a determinant, only a share of the working bits can be had.
+    for bits in (8, 16, 32, ctx.prec // 2 + 8, 3 * ctx.prec // 4):
         low, high = ((centre + side * noise * 2**bits).mid() for side in (-1, 1))
         with contextlib.suppress(Imprecise):
             if function(low) * function(high) < 0:

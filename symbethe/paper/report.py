@@ -108,7 +108,12 @@ def _temperatures(solved: Solved) -> list[list[str]]:
         rows.append([name, *(_fixed(pair[k][1], "temperature") for pair in solved.values())])
     for k, name in enumerate(_NAMES):
         corrected = (pair[k][1].temperature_one_loop for pair in solved.values())
-        rows.append([f"{name}, one loop", *(f"{t:.4f}" if t else "-" for t in corrected)])
+        rows.append(
+            [
+                f"{name.removesuffix(' lattice')}, one loop",
+                *(f"{t:.4f}" if t else "-" for t in corrected),
+            ]
+        )
     return rows
 
 

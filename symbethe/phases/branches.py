@@ -71,7 +71,9 @@ def softness(solution: FixedPoint, equations: CavityEquations) -> arb:
 def along(matrix: Sequence[Sequence[arb]], vector: Sequence[arb | float]) -> arb:
     """``1 / (v' S^-1 v)``, which changes sign even where several modes of S turn soft together."""
     force = column(vector)
-    result = 1 / (force.transpose() * arb_mat(matrix).solve(force, nonstop=True))[0, 0]
+    # Plain elimination would lose twice the bits for each further soft mode.
+    response = arb_mat(matrix).solve(force, nonstop=True, algorithm="precond")
+    result = 1 / (force.transpose() * response)[0, 0]
     if not result.is_finite():
         raise Imprecise
     return result

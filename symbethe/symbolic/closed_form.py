@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +11,9 @@ from typing import Any
 import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
+from symbethe.algebra import display
 from symbethe.algebra.rationals import common_unit
+from symbethe.algebra.typeset import shorten
 from symbethe.errors import InputError, LimitError, SolverError
 from symbethe.symbolic.formulas import Derivation
 
@@ -49,6 +52,9 @@ class ClosedForm:
     magnetization: sympy.Expr | None = None
     energy: sympy.Expr | None = None
     specific_heat: sympy.Expr | None = None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(shorten("\n".join(f"{name} = {x}" for name, x in vars(self).items())))
 
 
 def _one_field(derivation: Derivation) -> tuple[int, int, list[Fraction]]:
@@ -202,24 +208,39 @@ def tanh_forms(equations: Derivation) -> tuple[sympy.Eq, ...]:
     if gains[-1] - gains[0] > MAX_TANH_DEGREE:
         raise LimitError(f"the cell's energies span more than the limit of {MAX_TANH_DEGREE}")
 
-    def rewrite(polynomial: Any, origin: tuple[Any, ...]) -> sympy.Expr:
-        """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, after dividing by the term `origin`."""
-        return sum(
-            c
-            * ((1 + t) / (1 - t)) ** ((a - origin[0]) // 2)
-            * ((1 + u) / (1 - u)) ** ((b - origin[1]) // 2)
-            for (a, b), c in polynomial.terms.items()
-        )
+    ring = fmpz_mpoly_ctx.get(("t", "u"), "lex")
 
-    def ratio(top: Any, bottom: Any) -> sympy.Expr:
-        origin = next(iter(bottom.terms))
-        return rewrite(top, origin) / rewrite(bottom, origin)
+    def cleared(*pair: Any) -> list[fmpz_mpoly]:
+        """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, and both times one common factor."""
+        ends = [(min(x), max(x)) for x in zip(*pair[0].terms, *pair[1].terms, strict=True)]
+        return [
+            sum(
+                (
+                    c
+                    * math.prod(
+                        (1 + z) ** ((k - low) // 2) * (1 - z) ** ((high - k) // 2)
+                        for z, k, (low, high) in zip(ring.gens(), powers, ends, strict=True)
+                    )
+                    for powers, c in polynomial.terms.items()
+                ),
+                ring.constant(0),
+            )
+            for polynomial in pair
+        ]
 
-    odds = ratio(*equations.cavity[0].pieces[-1].polynomials)
-    sides = {h: (q - 1) * sympy.atanh(sympy.factor((odds - 1) / (odds + 1)))}
+    def factored(top: fmpz_mpoly, bottom: fmpz_mpoly, scale: Fraction = Fraction(1)) -> sympy.Expr:
+        (a, above), (b, below) = top.factor(), bottom.factor()
+        factors = [
+            sympy.Poly.from_dict({k: int(c) for k, c in p.to_dict().items()}, t, u).as_expr() ** n
+            for p, n in [*above, *((p, -n) for p, n in below)]
+        ]
+        return sympy.Rational(scale * int(a) / int(b)) * sympy.Mul(*factors)
+
+    plus, minus = cleared(*equations.cavity[0].pieces[-1].polynomials)
+    sides = {"h": (q - 1) * sympy.atanh(factored(plus - minus, plus + minus))}
     for formula in (equations.magnetization, equations.energy):
         factor, _, _, (numerator,), _ = formula.pieces[0]
-        value = sympy.Rational(factor) * ratio(numerator, equations.partitions[0])
-        sides[sympy.Symbol(formula.name)] = sympy.factor(value)
+        top, bottom = cleared(numerator, equations.partitions[0])
+        sides[formula.name] = factored(top, bottom, factor)
     back = {t: sympy.tanh(_BETA), u: sympy.tanh(h)}
-    return tuple(sympy.Eq(name, side.subs(back)) for name, side in sides.items())
+    return tuple(display.equation(name, side.xreplace(back)) for name, side in sides.items())

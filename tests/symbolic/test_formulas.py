@@ -1,6 +1,7 @@
 """The exact polynomials and the sympy forms of the equations."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -160,3 +161,26 @@ def test_too_many_fields_leave_the_normalisation(run):
     assert (status, sum(row[-1] for row in data["partition"])) == (0, 2**64)
     assert "cavity_equations" not in data
     assert "only N is given" in err
+
+
+def test_long_equations_are_abridged_in_notebooks_and_plain_otherwise():
+    long = sb.hypercubic(4).cavity_equation()
+    plain = sympy.Eq(*long.args, evaluate=False)
+    assert len(long._repr_latex_()) < 400 < 3000 < len(sympy.latex(long))
+    assert (plain, long, hash(plain), str(plain)) == (long, plain, hash(long), str(long))
+    assert pickle.loads(pickle.dumps(long)) == plain
+
+
+def test_long_exact_forms_keep_their_digits_in_sympy():
+    point = sb.hypercubic(4).critical_point()
+    digits = point.evalf(30, "specific_heat_ordered")
+    assert f"{point.specific_heat_ordered:.25f}" == f"{digits:.25f}"
+    assert float(point.specific_heat_ordered) == pytest.approx(float(digits), rel=1e-15)
+
+
+def test_tanh_equations_of_the_tesseract():
+    lattice = sb.hypercubic(4)
+    at = {sympy.Symbol("beta"): sympy.Rational(1, 5), sympy.Symbol("h"): sympy.Rational(1, 3)}
+    plain = lattice.cavity_equation().rhs, lattice.magnetization(), lattice.energy()
+    for equation, expected in zip(lattice.tanh_equations(), plain, strict=True):
+        assert abs(equation.rhs.evalf(30, subs=at) - expected.evalf(30, subs=at)) < 1e-25
