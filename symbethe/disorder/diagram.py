@@ -88,13 +88,22 @@ class Boundary:
             at, gap = float(p.text), max(np.diff(columns))
             for run, own in zip(self._runs, places, strict=True):
                 if run[0][1].mode.phase == mode.phase:
-                    own[:0] = [Place(p, _ZERO)] * bool(0 <= run[0][0] - at <= gap)
-                    own += [Place(p, _ZERO)] * bool(0 <= at - run[-1][0] <= gap)
+                    if 0 <= run[0][0] - at <= gap:
+                        own[:0] = self._descent(run[0][0], p)[::-1]
+                    if 0 <= at - run[-1][0] <= gap:
+                        own += self._descent(run[-1][0], p)
         found = [
             Line("continuous", own, tuple(sorted((run[0][1].mode.phase, PARAMAGNET))))
             for run, own in zip(self._runs, places, strict=True)
         ]
         return [*found, *self._colder, *self._nishimori(), *special]
+
+    def _descent(self, column: float, end: Value) -> list[Place]:
+        """From a `column` to the `end` of the boundary at T = 0, which it meets vertically."""
+        at = float(end.text)
+        between = (Fraction(f"{at + (column - at) / 4**k:.6g}") for k in (1, 2, 3))
+        rows = map(self._column, between) if abs(column - at) > 1e-3 else ()
+        return [*(row[0][1] for row in rows if row), Place(end, _ZERO)]
 
     def _meeting(
         self, left: tuple[float, Edge, Place], right: tuple[float, Edge, Place]

@@ -232,12 +232,14 @@ class Sweep(Table):
         values = self[name]
         points = [(x, 0, y) for x, y in zip(self[self._column], values, strict=True)]
         ceiling, limits = 10 * np.abs(values[np.isfinite(values)]).max(initial=0), []
+        # A point on a transition has either phase, and gives way to the two limits.
+        extent = 0 if self._line.axis == BETA else np.ptp(self[self._column])
         for at, _, below, above in self._marks:
             inverse = self.parameter == "temperature" and not self._line.is_named
             x, sides = (1 / at, (above, below)) if inverse else (at, (below, above))
             ys = [float(self._text(name, side, 0) or "nan") for side in sides]
             ys = [y if name != "susceptibility" or abs(y) < ceiling else np.nan for y in ys]
-            points = [p for p in points if abs(p[0] - x) > 1e-5 * abs(x) + 1e-9]
+            points = [p for p in points if abs(p[0] - x) > 1e-5 * (abs(x) + extent)]
             points += [(x, -1, ys[0]), (x, 0, np.nan), (x, 1, ys[1])]
             limits.append((x, ys))
         xs, _, heights = zip(*sorted(points, key=lambda point: point[:2]), strict=True)

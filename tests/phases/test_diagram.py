@@ -137,3 +137,10 @@ def test_a_sweep_shows_a_jump_as_a_jump():
     limits = [float(point.specific_heat_disordered), float(point.specific_heat_ordered)]
     assert [y[gap - 1], y[gap + 1]] == pytest.approx(limits, rel=1e-3)
     assert {"metastable", "unstable"} <= {line.get_label() for line in others}
+
+
+def test_a_point_on_a_jump_is_joined_to_neither_side():
+    sweep = sb.hypercubic(2).sweep(beta="0.6", field="-1:1:11")
+    m = sweep.plot("magnetization").axes[0].lines[0].get_ydata()
+    assert np.isnan(m).sum() == 1
+    assert np.nanmax(np.abs(np.diff(m))) < 0.1
