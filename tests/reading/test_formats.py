@@ -285,3 +285,16 @@ def test_a_coupling_is_not_taken_for_a_spin(names):
 def test_objects_that_could_mean_two_things(mistake):
     with pytest.raises(sb.InputError):
         mistake()
+
+
+def test_a_sheet_of_notes_is_passed_over_but_not_one_of_numbers():
+    book = openpyxl.Workbook()
+    book.active.append(["Exported on Monday"])
+    bonds = book.create_sheet("bonds")
+    bonds.append([0, 1, -2])
+    book.save("a.xlsx")
+    assert sb.cells.load("a.xlsx") == sb.Cell([((0, 1), -2)])
+    book.create_sheet("fields").append([0.5])
+    book.save("a.xlsx")
+    with pytest.raises(sb.InputError, match=r"bonds.*fields"):
+        sb.cells.load("a.xlsx")

@@ -111,8 +111,14 @@ def cell_row(line: int, values: Any) -> Row:
     return Row(line, _trimmed(list(fields)), not all(fields[-1:]))
 
 
+def _is_notes(rows: list[Row]) -> bool:
+    """Whether a sheet holds nothing but lines of text."""
+    filled = [list(filter(None, row.fields)) for row in rows]
+    return all(len(cells) == 1 and cells[0][0].isalpha() for cells in filled if cells)
+
+
 def sheet_rows(data: bytes, most_bytes: int) -> list[Row]:
-    """The rows of the one sheet of an xlsx file that is not empty."""
+    """The rows of the one sheet of an xlsx file that holds a table."""
     import openpyxl
 
     def read(data_only: bool) -> dict[str, list[Row]]:
@@ -143,6 +149,7 @@ def sheet_rows(data: bytes, most_bytes: int) -> list[Row]:
         raise InputError(
             f"this is no xlsx workbook that can be read: {quote(str(error))}"
         ) from None
+    formulas = {title: rows for title, rows in formulas.items() if not _is_notes(rows)} or formulas
     if len(formulas) > 1:
         raise InputError(
             f"the workbook has the sheets {quote(list(formulas))}; keep only the cell's"
@@ -152,7 +159,7 @@ def sheet_rows(data: bytes, most_bytes: int) -> list[Row]:
         for row in written:
             if sum(map(bool, row.fields)) > sum(map(bool, computed.get(row.line, ()))):
                 raise InputError(f"line {row.line}: a formula has no value; recalculate and save")
-    rows = [row for sheet in values.values() for row in sheet if row.fields]
+    rows = [row for title in formulas for row in values.get(title, ()) if row.fields]
     rows = [row for row in rows if not re.match(r"%|#(?![A-Z/0]+[!?]|N/A)", row.fields[0])]
     width = max((len(row.fields) for row in rows), default=0)
     return [row._replace(padded=len(row.fields) < width) for row in rows]
