@@ -7,6 +7,7 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
+from hypothesis import assume
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax, xlogy
 
@@ -146,4 +147,6 @@ def models(draw, most_kinds=1):
             cells[-1]["forbid"] = draw(
                 st.sampled_from([f"{own[0]} > 0 and {own[1]} > 0", f"{own[0]} + {own[-1]} >= 2"])
             )
+    fields = {site["names"][0]: len(site["values"]) - 1 for site in sites}
+    assume(sum(fields[x] for cell in cells for x in cell["per_site"]) <= 16)  # the stated limit
     return {"sites": sites, "cells": cells}
