@@ -175,6 +175,8 @@ def from_jump(
 ) -> Transition:
     """The first-order transition of `jump`, with those spinodals that lie within `limits`."""
     hot, cold = (decided(minima, n, point.moved(BETA, Fraction(n.point.beta))) for n in jump[2:])
+    meet = partial(branches.first_order, (hot.phase, cold.phase), point, BETA, jump.at, jump.reach)
+    prove(minima.system, point, DECISIVE_DIGITS, meet)  # or there are no spinodals to speak of
     ends = {}
     for side, start, limit in (("ordered", cold, limits[0]), ("disordered", hot, limits[1])):
         if start.phase.is_frozen or not (node := last_stable(minima, start, limit)):
@@ -191,7 +193,7 @@ def from_jump(
             )
         else:
             ends[f"spinodal_{side}"] = enclose
-    compute = partial(_first_order, (hot.phase, cold.phase), point, jump.at, jump.reach, ends)
+    compute = partial(_first_order, meet, ends)
     names = name_of(hot.phase, point), name_of(cold.phase, point)
     reentrant = len(hot.phase.logs) > len(cold.phase.logs) and not cold.phase.is_frozen
     return Transition(
@@ -200,13 +202,9 @@ def from_jump(
 
 
 def _first_order(
-    phases: tuple[Phase, Phase],
-    point: Point,
-    at: float,
-    reach: float,
-    ends: Mapping[str, Callable[[], FixedPoint]],
+    meet: Callable[[], tuple[FixedPoint, FixedPoint]], ends: Mapping[str, Callable[[], FixedPoint]]
 ) -> FirstOrder:
-    found = FirstOrder.between(*branches.first_order(phases, point, BETA, at, reach))
+    found = FirstOrder.between(*meet())
     return replace(found, **{name: enclose().ensemble.beta for name, enclose in ends.items()})
 
 

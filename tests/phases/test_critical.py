@@ -172,6 +172,14 @@ def test_a_spinodal_without_proof_is_left_out_with_a_note(monkeypatch):
     assert "followed to beta = 1.386, where no spinodal could be proven" in found.notes[-1]
 
 
+def test_a_step_that_proves_continuous_leaves_no_note_on_spinodals():
+    """Floats take the second transition of this lattice for a jump."""
+    with pytest.warns(sb.SymbetheWarning, match="too flat"):
+        found = sb.Lattice(sb.cells.polygon(9), coupling=-1).transitions(digits=8)
+    assert [t.order for t in found] == ["continuous", "continuous"]
+    assert not any("spinodal" in note for note in found.notes)
+
+
 def test_order_changes_at_the_tricritical_point():
     """It is at D = 1.89888495..., and the jump is far too small there for floating point."""
     points = [
