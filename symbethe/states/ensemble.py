@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -60,6 +60,24 @@ class Ensemble:
         """The value of `form` here."""
         return arb(form.evaluate(self.point.parameters, ball))
 
+    def _at_any_beta(self, key: Hashable, evaluate: Callable[[], list[arb]]) -> list[arb]:
+        """Numbers that do not depend on beta, kept with the equations if nothing else varies."""
+        if self.point.parameters:
+            return evaluate()
+        return self.equations.remember((key, ctx.prec), evaluate)
+
+    def weights(self, observable: Resolved) -> list[arb]:
+        """What the probability of each orbit adds to `observable`."""
+
+        def evaluate() -> list[arb]:
+            total = [arb(0)] * len(self.equations)
+            for form, row in observable.weights:
+                value = self.number(form)
+                total = [x + value * ball(w) if w else x for x, w in zip(total, row, strict=True)]
+            return total
+
+        return self._at_any_beta(observable, evaluate)
+
     @cached_property
     def _gains(self) -> list[arb]:
         """Minus the energy of each level."""
@@ -68,9 +86,7 @@ class Ensemble:
             steps = [self.number(axis.form) for axis in self.equations.axes]
             return [dot(steps, level) for level in self.equations.levels]
 
-        if self.point.parameters:
-            return evaluate()
-        return self.equations.remember(("gains", ctx.prec), evaluate)
+        return self._at_any_beta("gains", evaluate)
 
     @cached_property
     def _factors(self) -> list[arb]:
@@ -258,7 +274,7 @@ class Moments:
 
     def linear(self, observable: Resolved) -> Linear:
         """An observable as its weight for each orbit, and the rest of it, weighed."""
-        weights = weights_of(self.ensemble, observable)
+        weights = self.ensemble.weights(observable)
         rest = self.weigh(self.ensemble.tallied(observable.tally)) if observable.tally else None
         return weights, rest
 
@@ -281,15 +297,6 @@ class Moments:
             for k, block in enumerate(equations.blocks):
                 direct += (joint[k] * len(block.kinds) - a[k] * b[k]) / n[k]
         return self.ensemble.beta * (self._feedback(left, right) + direct)
-
-
-def weights_of(ensemble: Ensemble, observable: Resolved) -> list[arb]:
-    """What the probability of each orbit adds to `observable`."""
-    total = [arb(0)] * len(ensemble.equations)
-    for form, weights in observable.weights:
-        value = ensemble.number(form)
-        total = [x + value * ball(w) if w else x for x, w in zip(total, weights, strict=True)]
-    return total
 
 
 def _products(left: Sequence[arb], right: Sequence[arb]) -> list[arb]:

@@ -53,14 +53,14 @@ class Mixture(NamedTuple):
 
     def mean(self, system: System, point: Point, observable: Observable) -> arb | reals.Real:
         """The mean of `observable`."""
-        equations, (weights, tally) = self.equations, system.resolve(self.equations, observable)
+        equations, resolved = self.equations, system.resolve(self.equations, observable)
         given = {name: Form.of(x) for name, x in point.exact}
         values: list[Any] = [Fraction(0)] * len(self.face)
         for k, (t, entries) in enumerate(self.face.items()):
             shares = list(map(Fraction, equations.occupations[t], equations.sizes))
-            for form, row in weights:
+            for form, row in resolved.weights:
                 values[k] += form.substitute(given).constant * dot(row, shares)
-            for form, sums in tally:
+            for form, sums in resolved.tally:
                 share = Fraction(sum(sums[e] for e in entries), _count(equations, entries))
                 values[k] += form.substitute(given).constant * share
         alike = len(set(values)) == 1 and len(equations.blocks) == 1

@@ -13,7 +13,7 @@ from symbethe.algebra.linalg import column, dot, has_index
 from symbethe.algebra.roots import enclose_zero
 from symbethe.model.graph import Observable
 from symbethe.model.point import Point
-from symbethe.states.ensemble import Ensemble, Moments, weights_of
+from symbethe.states.ensemble import Ensemble, Moments
 from symbethe.symbolic.equations import CavityEquations, Partition, transfer
 from symbethe.symbolic.system import System
 
@@ -158,7 +158,7 @@ class FixedPoint:
     def mean(self, observable: Observable) -> arb:
         """The mean of `observable`: exactly 0 where symmetry says so."""
         resolved = self.system.resolve(self.equations, observable)
-        total = arb(dot(weights_of(self.ensemble, resolved), self.probabilities))
+        total = arb(dot(self.ensemble.weights(resolved), self.probabilities))
         if resolved.tally:
             moments = self.moments_in(self.equations)
             total += sum(moments.average(moments.weigh(self.ensemble.tallied(resolved.tally))))

@@ -223,7 +223,7 @@ def with_limits(
         return Element.of(root, polynomial)
 
     def linear(k: int) -> Linear:
-        weights, tally = resolved[k]
+        weights, tally = resolved[k].weights, resolved[k].tally
         shared: list[Any] = [
             sum((c.constant * w[a] for c, w in weights), Fraction(0)) for a in range(len(equations))
         ]

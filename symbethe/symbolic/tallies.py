@@ -6,8 +6,8 @@ import math
 from collections import Counter as Bag
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ Tally = list[tuple[Form, list[int]]]
 """For each entry of some equations, the sum of a quantity over its states: sum of form * list."""
 
 
-class Resolved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Resolved:
     """An observable as weights of the probabilities of the orbits, and a tally of the rest."""
 
     weights: list[tuple[Form, list[Exact]]]
