@@ -80,6 +80,7 @@ def test_one_kind_of_cell(model, beta):
     check_against_message_passing(model, beta)
 
 
+@pytest.mark.slow
 @given(models(most_kinds=3), BETAS)
 def test_several_kinds_of_cell(model, beta):
     check_against_message_passing(model, beta)

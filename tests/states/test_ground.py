@@ -83,6 +83,7 @@ def test_a_ring_of_equal_ground_states_gives_the_limit_of_largest_m():
     assert abs(lattice.solve(temperature=0).magnetization - sympy.Rational(1, 7)) < 1e-14
 
 
+@pytest.mark.slow
 @given(models(most_kinds=3))
 def test_ground_state_of_several_kinds_of_cell_bounds_the_free_energy(model):
     lattice = sb.Lattice(sb.Model(**model))

@@ -178,6 +178,7 @@ def test_long_exact_forms_keep_their_digits_in_sympy():
     assert float(point.specific_heat_ordered) == pytest.approx(float(digits), rel=1e-15)
 
 
+@pytest.mark.slow
 def test_tanh_equations_of_the_tesseract():
     lattice = sb.hypercubic(4)
     at = {sympy.Symbol("beta"): sympy.Rational(1, 5), sympy.Symbol("h"): sympy.Rational(1, 3)}
