@@ -2,7 +2,7 @@
 
 import sys
 
-from symbethe.cli import main
+from symbethe.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

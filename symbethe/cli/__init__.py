@@ -1,5 +1,6 @@
 """The command line: arguments in, output out."""
 
+import gc
 import os
 import sys
 import warnings
@@ -37,3 +38,9 @@ def main(args: Sequence[str] | None = None) -> int:
         say("interrupted")
         return _INTERRUPTED
     return _REFUSED
+
+
+def program() -> int:
+    """`main` for a process of its own, which need not search its modules for garbage."""
+    gc.freeze()
+    return main()
