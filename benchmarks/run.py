@@ -130,24 +130,35 @@ def command(text, folder=None):
     return ["-m", "symbethe", *shlex.split(text), "--no-cache"], folder
 
 
+class Runs:
+    """The runs of one job. Dividing by another gives the median ratio within a round.
+
+    A machine's speed drifts, so that is steadier than the ratio of the medians.
+    """
+
+    def __init__(self, runs):
+        self.times, sizes = zip(*runs, strict=True)
+        self.seconds, self.megabytes = f"{statistics.median(self.times):.2f}", f"{max(sizes):.0f}"
+
+    def __truediv__(self, other):
+        return statistics.median(a / b for a, b in zip(self.times, other.times, strict=True))
+
+
 def in_turns(jobs, rounds):
-    """The median seconds and the peak megabytes of each of the `jobs`."""
+    """The `Runs` of each of the `jobs`."""
     runs = [[process(*job) for job in jobs] for _ in range(rounds)]
-    return [
-        (statistics.median(s for s, _ in own), max(mb for _, mb in own))
-        for own in zip(*runs, strict=True)
-    ]
+    return [Runs(own) for own in zip(*runs, strict=True)]
 
 
 def self_timed(*arguments):
-    """The median seconds that a program prints: with this symbethe, and with the release."""
+    """The median seconds that a program prints, and its median ratio to the release."""
 
     def once(folder):
         line = [sys.executable, "-c", *arguments]
         return float(subprocess.check_output(line, env=environment(folder)))
 
-    runs = [(once(None), once(RELEASE)) for _ in range(3)]
-    return tuple(map(statistics.median, zip(*runs, strict=True)))
+    runs = [(once(None), once(RELEASE)) for _ in range(5)]
+    return statistics.median(a for a, _ in runs), statistics.median(a / b for a, b in runs)
 
 
 def timed(function):
@@ -172,9 +183,9 @@ def commands():
     networkx.write_edgelist(networkx.circular_ladder_graph(5), "prism.txt")
     for text, budget in COMMANDS + NEW_COMMANDS:
         before = [command(text, RELEASE)] * ((text, budget) in COMMANDS)
-        base, own, *old = (s for s, _ in in_turns([SYMPY, command(text), *before], 5))
+        base, own, *old = in_turns([SYMPY, command(text), *before], 7)
         change = f"{own / old[0]:.2f}" if old else "-"
-        row(f"`{text}`", f"{own:.2f}", f"{own / base:.1f}", budget, change)
+        row(f"`{text}`", own.seconds, f"{own / base:.1f}", budget, change)
 
 
 def lattices():
@@ -183,8 +194,8 @@ def lattices():
         if case["group"] == "lattices":
             for name, content in case.get("file", {}).items():
                 Path(name).write_text(content)
-            (base, _), (own, _) = in_turns([SYMPY, command(case["command"])], 5)
-            row(f"`{case['command']}`", f"{own:.2f}", f"{own / base:.1f}")
+            base, own = in_turns([SYMPY, command(case["command"])], 5)
+            row(f"`{case['command']}`", own.seconds, f"{own / base:.1f}")
 
 
 def sweep():
@@ -195,25 +206,25 @@ def sweep():
         for beta in mpmath.linspace(0.05, 0.5, 1000):
             mpmath.findroot(lambda h, beta=beta: residual(beta, h), 1, verify=False)
 
-    peer, (own, old) = statistics.median(timed(loop) for _ in range(3)), self_timed(SWEEP)
+    peer, (own, change) = statistics.median(timed(loop) for _ in range(3)), self_timed(SWEEP)
     print(f"findroot loop {peer:.2f} s, sweep {own:.2f} s: {peer / own:.1f} times faster")
-    print(f"budget 50 times; ratio to the release {own / old:.2f}")
+    print(f"budget 50 times; ratio to the release {change:.2f}")
 
 
 def count():
     texts = "count hypercube:6", "count grid:8x8"
     jobs = [command(text, folder) for text in texts for folder in (None, RELEASE)]
-    (peer, size), *results = in_turns([(["-c", PEER], None), *jobs], 3)
+    peer, *results = in_turns([(["-c", PEER], None), *jobs], 3)
     header("Job", "Seconds", "Ratio", "Peak MB", "Ratio to the release")
-    row("dwave-samplers, one ln Z of the 6-cube", f"{peer:.2f}", "1.00", f"{size:.0f}", "-")
-    for text, (own, size), (old, _) in zip(texts, results[::2], results[1::2], strict=True):
-        row(f"`{text}`", f"{own:.2f}", f"{own / peer:.2f}", f"{size:.0f}", f"{own / old:.2f}")
+    row("dwave-samplers, one ln Z of the 6-cube", peer.seconds, "1.00", peer.megabytes, "-")
+    for text, own, old in zip(texts, results[::2], results[1::2], strict=True):
+        row(f"`{text}`", own.seconds, f"{own / peer:.2f}", own.megabytes, f"{own / old:.2f}")
 
 
 def tree():
-    (short, _), (long, old) = (self_timed(CHAIN, str(length)) for length in (10_000, 100_000))
+    (short, _), (long, change) = (self_timed(CHAIN, str(length)) for length in (10_000, 100_000))
     print(f"10,000 factors {short:.2f} s, 100,000 {long:.2f} s: ratio {long / short:.1f}")
-    print(f"ratio to the release {long / old:.2f}")
+    print(f"ratio to the release {change:.2f}")
 
 
 def population():
