@@ -22,7 +22,7 @@ MAX_TERMS = 50_000
 
 MAX_TANH_DEGREE = 64
 
-_BETA, _X, _Y, _W = sympy.symbols("beta x y w")
+_BETA, _X, _Y, _W, _T, _U = sympy.symbols("beta x y w t u")
 
 
 @dataclass(frozen=True)
@@ -145,10 +145,14 @@ def closed_form(
     return ClosedForm(*algebraic, *(e.subs(_X, variables[_X]) for e in (h, moment, energy, heat)))
 
 
+def _to_sympy(polynomial: fmpz_mpoly, *symbols: sympy.Symbol) -> sympy.Poly:
+    terms = {tuple(map(int, powers)): int(c) for powers, c in polynomial.terms()}
+    return sympy.Poly.from_dict(terms, *symbols)
+
+
 def _as_poly(polynomial: fmpz_mpoly) -> sympy.Poly:
     """As a polynomial in y over the polynomials in x."""
-    terms = {tuple(map(int, powers)): int(c) for powers, c in polynomial.terms()}
-    return sympy.Poly.from_dict(terms, _Y, _X).eject(_X)
+    return _to_sympy(polynomial, _Y, _X).eject(_X)
 
 
 def _fold(polynomial: sympy.Poly, degree: int | None = None) -> sympy.Poly | None:
@@ -199,7 +203,6 @@ def _ratio(top: sympy.Poly, bottom: sympy.Poly, folded: bool, root: sympy.Expr) 
 
 def tanh_forms(equations: Derivation) -> tuple[sympy.Eq, ...]:
     """The equations of an Ising model with whole couplings, in ``tanh(beta)`` and ``tanh(h)``."""
-    t, u, h = sympy.symbols("t u h")
     plain = [field.unit for field in equations.fields] == [2] and all(equations.graph.shared)
     plain = plain and not any(p.factor for p in equations.energy.pieces[1:])
     q, _, gains = _one_field(equations) if plain else (0, 0, [])
@@ -207,40 +210,36 @@ def tanh_forms(equations: Derivation) -> tuple[sympy.Eq, ...]:
         raise InputError("this form needs Ising spins, whole couplings, alike sites and no field")
     if gains[-1] - gains[0] > MAX_TANH_DEGREE:
         raise LimitError(f"the cell's energies span more than the limit of {MAX_TANH_DEGREE}")
-
-    ring = fmpz_mpoly_ctx.get(("t", "u"), "lex")
-
-    def cleared(*pair: Any) -> list[fmpz_mpoly]:
-        """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, and both times one common factor."""
-        ends = [(min(x), max(x)) for x in zip(*pair[0].terms, *pair[1].terms, strict=True)]
-        return [
-            sum(
-                (
-                    c
-                    * math.prod(
-                        (1 + z) ** ((k - low) // 2) * (1 - z) ** ((high - k) // 2)
-                        for z, k, (low, high) in zip(ring.gens(), powers, ends, strict=True)
-                    )
-                    for powers, c in polynomial.terms.items()
-                ),
-                ring.constant(0),
-            )
-            for polynomial in pair
-        ]
-
-    def factored(top: fmpz_mpoly, bottom: fmpz_mpoly, scale: Fraction = Fraction(1)) -> sympy.Expr:
-        (a, above), (b, below) = top.factor(), bottom.factor()
-        factors = [
-            sympy.Poly.from_dict({k: int(c) for k, c in p.to_dict().items()}, t, u).as_expr() ** n
-            for p, n in [*above, *((p, -n) for p, n in below)]
-        ]
-        return sympy.Rational(scale * int(a) / int(b)) * sympy.Mul(*factors)
-
-    plus, minus = cleared(*equations.cavity[0].pieces[-1].polynomials)
-    sides = {"h": (q - 1) * sympy.atanh(factored(plus - minus, plus + minus))}
+    plus, minus = _in_tanh(*equations.cavity[0].pieces[-1].polynomials)
+    sides = {"h": (q - 1) * sympy.atanh(_factored(plus - minus, plus + minus))}
     for formula in (equations.magnetization, equations.energy):
         factor, _, _, (numerator,), _ = formula.pieces[0]
-        top, bottom = cleared(numerator, equations.partitions[0])
-        sides[formula.name] = factored(top, bottom, factor)
-    back = {t: sympy.tanh(_BETA), u: sympy.tanh(h)}
+        top, bottom = _in_tanh(numerator, equations.partitions[0])
+        sides[formula.name] = _factored(top, bottom, factor)
+    back = {_T: sympy.tanh(_BETA), _U: sympy.tanh(sympy.Symbol("h"))}
     return tuple(display.equation(name, side.xreplace(back)) for name, side in sides.items())
+
+
+def _in_tanh(top: Any, bottom: Any) -> tuple[fmpz_mpoly, fmpz_mpoly]:
+    """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, and both times one common factor."""
+    ring = fmpz_mpoly_ctx.get(("t", "u"), "lex")
+    ends = [(min(x), max(x)) for x in zip(*top.terms, *bottom.terms, strict=True)]
+
+    def rewrite(polynomial: Any) -> fmpz_mpoly:
+        total = ring.constant(0)
+        for powers, c in polynomial.terms.items():
+            total += c * math.prod(
+                (1 + z) ** ((k - low) // 2) * (1 - z) ** ((high - k) // 2)
+                for z, k, (low, high) in zip(ring.gens(), powers, ends, strict=True)
+            )
+        return total
+
+    return rewrite(top), rewrite(bottom)
+
+
+def _factored(top: fmpz_mpoly, bottom: fmpz_mpoly, scale: Fraction = Fraction(1)) -> sympy.Expr:
+    """``scale * top / bottom`` as a product of irreducible polynomials in t and u."""
+    (a, above), (b, below) = top.factor(), bottom.factor()
+    powers = [*above, *((p, -n) for p, n in below)]
+    factors = [_to_sympy(p, _T, _U).as_expr() ** n for p, n in powers]
+    return sympy.Rational(scale * int(a) / int(b)) * sympy.Mul(*factors)
