@@ -154,12 +154,12 @@ def sheet_rows(data: bytes, most_bytes: int) -> list[Row]:
         raise InputError(
             f"the workbook has the sheets {quote(list(formulas))}; keep only the cell's"
         )
-    for title, written in formulas.items():
-        computed = {row.line: row.fields for row in values.get(title, ())}
-        for row in written:
-            if sum(map(bool, row.fields)) > sum(map(bool, computed.get(row.line, ()))):
-                raise InputError(f"line {row.line}: a formula has no value; recalculate and save")
-    rows = [row for title in formulas for row in values.get(title, ()) if row.fields]
+    title = next(iter(formulas), "")
+    rows = [row for row in values.get(title, ()) if row.fields]
+    computed = {row.line: row.fields for row in rows}
+    for row in formulas.get(title, ()):
+        if sum(map(bool, row.fields)) > sum(map(bool, computed.get(row.line, ()))):
+            raise InputError(f"line {row.line}: a formula has no value; recalculate and save")
     rows = [row for row in rows if not re.match(r"%|#(?![A-Z/0]+[!?]|N/A)", row.fields[0])]
     width = max((len(row.fields) for row in rows), default=0)
     return [row._replace(padded=len(row.fields) < width) for row in rows]
