@@ -130,18 +130,20 @@ def command(text, folder=None):
     return ["-m", "symbethe", *shlex.split(text), "--no-cache"], folder
 
 
-class Runs:
-    """The runs of one job. Dividing by another gives the median ratio within a round.
+def ratio(times, others):
+    """The median ratio within a round. A machine's speed drifts, so that of medians is noisier."""
+    return statistics.median(a / b for a, b in zip(times, others, strict=True))
 
-    A machine's speed drifts, so that is steadier than the ratio of the medians.
-    """
+
+class Runs:
+    """The runs of one job. Dividing by another gives their `ratio`."""
 
     def __init__(self, runs):
         self.times, sizes = zip(*runs, strict=True)
         self.seconds, self.megabytes = f"{statistics.median(self.times):.2f}", f"{max(sizes):.0f}"
 
     def __truediv__(self, other):
-        return statistics.median(a / b for a, b in zip(self.times, other.times, strict=True))
+        return ratio(self.times, other.times)
 
 
 def in_turns(jobs, rounds):
@@ -157,8 +159,8 @@ def self_timed(*arguments):
         line = [sys.executable, "-c", *arguments]
         return float(subprocess.check_output(line, env=environment(folder)))
 
-    runs = [(once(None), once(RELEASE)) for _ in range(5)]
-    return statistics.median(a for a, _ in runs), statistics.median(a / b for a, b in runs)
+    own, old = zip(*((once(None), once(RELEASE)) for _ in range(5)), strict=True)
+    return statistics.median(own), ratio(own, old)
 
 
 def timed(function):
