@@ -192,9 +192,63 @@ sb.bethe(4).disordered("nishimori").solve(beta="0.2", seed=1, tolerance=0.01).ed
 round(sb.hypercubic(3).critical_point(loops=True).beta_one_loop, 7)
 """.strip().splitlines()
 
+THIRD_COMMANDS = [
+    "formulas bethe:k --free-energy --json",
+    "formulas bethe:k --spins potts:p --field H --free-energy --json",
+    "formulas hypercube:2 --cells-per-site q --coupling J --format text",
+    "formulas bethe:k --spins spin:1 --crystal-field D --form cosh --free-energy",
+    "formulas polygon:3 --spins potts:p --observe 'n=delta(s,0)' --labels eq",
+    "formulas complete:2 --cells-per-site poisson:3 --disorder 1:3/4,-1:1/4",
+    "formulas polygon:4 --disorder 1:1/2,2:1/2 --format text",
+    "conditions bethe:k --json",
+    "conditions bethe:k --spins spin:1 --crystal-field D --json",
+    "conditions bethe:3 --spins potts:p --json",
+    "conditions hypercube:2 --coupling -1 --field H --json",
+    "conditions complete:2 --cells-per-site poisson:c --disorder 1:p,-1:1-p --json",
+    "conditions bethe:4 --disorder normal:0,1 --json",
+    "series bethe:k --in tanh(beta) --order 5 --json",
+    "series hypercube:2 --in exp(-4*beta) --order 6 --json",
+    "series bethe:3 --spins potts:p --in beta --order 3 --json",
+    "critical bethe:4 --coupling -1 --temperature 1 --field 0:5 --digits 20 --json",
+    "critical bethe:4 --spins spin:1 --temperature 0.5 --crystal-field 1:3 --digits 20 --json",
+    "critical complete:2 --cells-per-site poisson:3 --digits 20 --json",
+    "critical complete:2 --cells-per-site powerlaw:4.5,2 --digits 20 --json",
+    "critical bethe:4 --disorder normal:0,1 --json",
+    "critical polygon:4 --coupling -1 --disorder 1:1/2,2:1/2 --digits 20 --json",
+    "solve complete:2 --cells-per-site 3:1 --coupling -1 --beta 2 --json",
+    "solve complete:2 --cells-per-site poisson:3 --beta 0.2 --json",
+    "solve bethe:3 --temperature 1:2 --where magnetization=1/2 --json",
+    "solve bethe:3 --beta 1 --field 0:1 --where magnetization=0.995 --json",
+    "sweep bethe:3 --beta 0.4:0.7:2 --json",
+    "sweep bethe:4 --disorder 1:0.9,-1:0.1 --beta 0.1:0.2:2",
+    "sweep bethe:4 --disorder 1:0.9,-1:0.1 --beta 0.1:0.2:2 --quantities energy",
+    "describe clustered.toml --json",
+]
+
+THIRD_PROGRAMS = """
+square.cell_energy(), square.site_energy(), square.instance(shells=1).cells[0].tolist()
+square.instance(shells=1).solve(beta=1).as_dict(), square.instance(sites=12, seed=3).origins
+square.instance(sites=12, seed=3).cells[0].tolist()
+sb.Lattice(sb.cells.polygon(3), "poisson:2").instance(sites=12, seed=1).cells[0].tolist()
+[x.evalf(9, subs=at) for x in (square.entropy(), square.specific_heat(), square.susceptibility())]
+[x.evalf(9, subs=at) for x in (any_k.magnetization(), any_k.energy(), any_k.free_energy())]
+[x.evalf(9, subs=at) for x in (any_k.specific_heat(), any_k.susceptibility())]
+list(any_k.formulas(free_energy=True).equations), square.formulas(free_energy=True).equations
+sb.bethe("k").tanh_equations(), sb.bethe("k").conditions()[0].solved, sb.bethe(3).closed_form().h
+sb.bethe("k").series("beta", 2).as_expr("energy"), sb.bethe("k").series("beta", 2).leading
+[(p.kind, p.value, p.temperature, p.evalf(25), p.minimal_polynomial) for p in blume_capel.points]
+sb.bethe(3, spins="potts:3").critical_point(digits=9).spinodals, solution.as_floats()
+square.sweep(beta="0.3:0.4:2").transitions[0].beta, square.transitions().end_phases
+sb.bethe(4, disorder="1:0.9,-1:0.1").sweep(beta="0.1:0.2:2")["energy_error"]
+""".strip().splitlines()
+
 RELEASES = {
     "733d858": (COMMANDS, PROGRAMS),
     "bf4306e": (COMMANDS + LATER_COMMANDS, PROGRAMS + LATER_PROGRAMS),
+    "a6bf35f": (
+        COMMANDS + LATER_COMMANDS + THIRD_COMMANDS,
+        PROGRAMS + LATER_PROGRAMS + THIRD_PROGRAMS,
+    ),
 }
 
 
@@ -231,10 +285,13 @@ def programs(lines):
         "K": K,
         "square": square,
         "tree": tree,
+        "at": dict(zip(sympy.symbols("beta h k p H"), (0.3, 0.2, 4, 5, 0.1), strict=True)),
         "point": square.critical_point(),
         "solution": square.solve(beta="1/2", field="0.1", digits=20),
         "blume_capel": sb.bethe(4, spins="spin:1").diagram("crystal_field", "0:2.2:12"),
     }
+    if any("any_k" in line for line in lines):
+        names["any_k"] = sb.bethe("k", spins="potts:p", field="H")
     with warnings.catch_warnings(action="ignore"):
         return {line: repr(eval(line, names)) for line in lines}
 

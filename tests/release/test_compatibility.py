@@ -10,6 +10,7 @@ import pytest
 
 import symbethe as sb
 from symbethe.counting import plan
+from symbethe.disorder import census
 from tests.release import record
 
 HERE = Path(__file__).parent
@@ -60,7 +61,7 @@ def test_programs():
     new = record.programs(PROGRAMS)
     for answers in ANSWERS.values():
         for line, old in answers["programs"].items():
-            if "closed_form" in line:  # m is algebraic; tests/paper has its values
+            if "vars(square.closed_form" in line:  # m is algebraic; tests/paper has its values
                 old, new[line] = (
                     re.sub("'magnetization': .*?, 'e", "", x) for x in (old, new[line])
                 )
@@ -97,3 +98,12 @@ def test_cached_counts_are_read(release, settings, monkeypatch):
     reports = []
     assert sb.count(cell, spins=spins, progress=lambda *x: reports.append(x)) == expected
     assert reports == []
+
+
+def test_cached_gauge_classes_are_read(monkeypatch):
+    expected = sb.hypercubic(2, disorder="1:1/2,-1:1/2", cache=False).critical_point(digits=20)
+    monkeypatch.setenv("SYMBETHE_CACHE_DIR", shutil.copytree(HERE / "cache-a6bf35f", "cache"))
+    monkeypatch.setattr(census, "SLOW", 0)
+    monkeypatch.delattr(census, "_count")
+    found = sb.hypercubic(2, disorder="1:1/2,-1:1/2").critical_point(digits=20)
+    assert found.as_dict() == expected.as_dict()
