@@ -28,7 +28,7 @@ import numpy as np
 import sympy
 
 import symbethe as sb
-from symbethe.disorder import branches
+from symbethe.disorder.populations import estimators
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -239,7 +239,7 @@ def population():
     lattice, beta, k = sb.bethe(6, disorder="1:0.9,-1:0.1"), 0.5, 6
 
     def loop(sweeps):
-        random, size = np.random.default_rng(0), branches.POPULATIONS * branches.SIZE
+        random, size = np.random.default_rng(0), estimators.POPULATIONS * estimators.SIZE
         messages = np.ones(size)
         for _ in range(sweeps):
             fields = messages[random.integers(0, size, (k - 1, size))].sum(axis=0)

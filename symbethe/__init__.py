@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from symbethe import cells
     from symbethe.algebra.laurent import LaurentPolynomial
     from symbethe.lattice import Lattice, bethe, count, estimate, hypercubic
+    from symbethe.migration import load
     from symbethe.paper import write_paper
     from symbethe.phases.transition import Transition
     from symbethe.reading.cell import Cell
@@ -54,6 +55,7 @@ __all__ = [
     "count",
     "estimate",
     "hypercubic",
+    "load",
     "write_paper",
 ]
 
@@ -65,6 +67,7 @@ _HOMES = {
     "Solution": "states.solution",
     "Transition": "phases.transition",
     "cells": "cells",
+    "load": "migration",
     "write_paper": "paper",
 }
 

@@ -1,11 +1,6 @@
 """The exceptions and the warning that symbethe raises."""
 
-import re
 import warnings
-from collections.abc import Iterable
-from typing import TypeVar
-
-R = TypeVar("R")
 
 
 class SymbetheError(Exception):
@@ -40,10 +35,6 @@ class SymbetheWarning(UserWarning):
     """A result holds only with the caveat that its ``notes`` spell out."""
 
 
-class Caveat(str):
-    """A note that puts a result in doubt, and so is also raised as a `SymbetheWarning`."""
-
-
 def quote(value: object) -> str:
     """Show a user's value in a message: on one line, and short."""
     try:
@@ -61,24 +52,6 @@ def no_value(name: str) -> InputError:
     )
 
 
-def merged(notes: Iterable[str]) -> tuple[str, ...]:
-    """`notes`; of those that differ only in their numbers, the first with a count."""
-    kinds: dict[str, dict[str, None]] = {}
-    for note in notes:
-        kinds.setdefault(re.sub(r"-?[0-9][0-9.]*(e[-+]?[0-9]+)?", "", note), {})[note] = None
-    return tuple(
-        type(first)(f"{first} (and {len(rest)} more of this kind)") if rest else first
-        for first, *rest in kinds.values()
-    )
-
-
 def warn(message: str) -> None:
     """Say that something was ignored or guessed."""
     warnings.warn(message, SymbetheWarning, stacklevel=4)
-
-
-def warned(result: R) -> R:
-    """`result`, once the caveats among its ``notes`` have been raised as warnings."""
-    for note in merged(x for x in getattr(result, "notes", ()) if isinstance(x, Caveat)):
-        warnings.warn(note, SymbetheWarning, stacklevel=3)
-    return result

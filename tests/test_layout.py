@@ -1,11 +1,24 @@
-"""The package has no import cycle, not even through an import within a function."""
+"""The package has the layout that docs/development.md describes."""
 
 import ast
+import re
+from collections import Counter
 from pathlib import Path
 
 import networkx as nx
+import pytest
 
 ROOT = Path(__file__).parents[1]
+PATHS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "symbethe").rglob("*.py")
+}
+DESCRIBED = ("cavity", "symbolic", "states", "phases", "disorder", "lattice")
+
+
+@pytest.fixture(scope="module")
+def trees():
+    return {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in PATHS.items()}
 
 
 def imports(node):
@@ -17,15 +30,43 @@ def imports(node):
         yield from imports(child)
 
 
-def test_no_import_cycle():
-    modules = {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-        for path in (ROOT / "symbethe").rglob("*.py")
-    }
-    graph = nx.DiGraph(
-        (name, inner if inner in modules else outer)
-        for name, path in modules.items()
-        for inner, outer in imports(ast.parse(path.read_text(encoding="utf-8")))
+@pytest.fixture(scope="module")
+def graph(trees):
+    """From each module to those that it imports, even within a function."""
+    return nx.DiGraph(
+        (name, inner if inner in PATHS else outer)
+        for name, tree in trees.items()
+        for inner, outer in imports(tree)
+        if outer in PATHS
     )
+
+
+def test_no_import_cycle(graph):
     assert len(graph) > 100
     assert [sorted(x) for x in nx.strongly_connected_components(graph) if len(x) > 1] == []
+
+
+def test_a_part_imports_only_from_those_above_it(graph):
+    layout = (ROOT / "docs/development.md").read_text(encoding="utf-8").split("## Layout")[1]
+    rows = re.findall(r"^\| (`.*?`) \|", layout.split("\n## ")[0], re.M)
+    rank = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
+    parts = {name: name.split(".")[1] for name in PATHS if "." in name and "__main__" not in name}
+    assert set(rank) == set(parts.values())
+    upwards = {
+        (source, parts[target])
+        for source, target in graph.edges
+        if source in parts and target in parts and rank[parts[target]] > rank[parts[source]]
+    }
+    assert upwards == {("symbethe.phases.transition", "output")}
+
+
+def test_no_two_classes_have_one_name(trees):
+    nodes = (node for tree in trees.values() for node in tree.body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_each_folder_of_the_method_describes_its_files(trees):
+    for name in (x for x in PATHS if x.count(".") > 1 and x.split(".")[1] in DESCRIBED):
+        folder, _, own = name.rpartition(".")
+        assert f"`{own}`" in ast.get_docstring(trees[folder]), name

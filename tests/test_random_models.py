@@ -98,6 +98,9 @@ def check_diagram(lattice):
 @pytest.mark.parametrize("path", PURE, ids=lambda path: path.stem)
 def test_an_example(path):
     lattice = sb.Lattice.parse(path)
-    assert lattice.solve(beta="0.7").stable in (True, False)
+    hotter, solution, colder = (lattice.solve(beta=x) for x in ("0.6999", "0.7", "0.7001"))
+    assert solution.stable
+    slope = (colder.beta * colder.free_energy - hotter.beta * hotter.free_energy) / 2e-4
+    assert float(slope) == pytest.approx(float(solution.energy), abs=1e-6)
     assert all(lattice.transitions(digits=8).end_phases)
     check_diagram(lattice)

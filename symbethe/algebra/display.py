@@ -12,12 +12,13 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from symbethe.algebra.typeset import shorten
+from symbethe.records import Stored
 
 _MOST_TERMS = 30
 _TERMS_SHOWN = 4
 
 
-class _Printer(LatexPrinter):  # type: ignore[misc]
+class _AbridgingPrinter(LatexPrinter):  # type: ignore[misc]
     def _print_Add(self, expr: sympy.Add, order: str | None = None) -> str:
         if len(expr.args) <= 2 * _TERMS_SHOWN:
             return str(super()._print_Add(expr, order))
@@ -26,7 +27,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return rf"{super()._print_Add(start, order)} + \text{{{rest} more terms}}"
 
 
-class Equality(sympy.Equality):  # type: ignore[misc]
+class Equality(Stored, sympy.Equality):  # type: ignore[misc]
     """A long equation. It equals sympy's, which orders and hashes by the name of the class."""
 
     __slots__ = ()
@@ -43,7 +44,7 @@ class Equality(sympy.Equality):  # type: ignore[misc]
         return int(super().__hash__())
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {_Printer().doprint(self)}$"
+        return rf"$\displaystyle {_AbridgingPrinter().doprint(self)}$"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(shorten(str(self)))

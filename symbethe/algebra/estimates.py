@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from symbethe.records import Stored
 
 
-class Estimate(float):
+class Estimate(Stored, float):
     """A float that is an estimate, and has an `error`.
 
     >>> Estimate(0.345, 0.007)
@@ -18,9 +18,6 @@ class Estimate(float):
         self = super().__new__(cls, value)
         self.error = error
         return self
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return float(self), self.error
 
     def __repr__(self) -> str:
         return f"{float(self)!r} +- {self.error:g}"

@@ -106,15 +106,32 @@ class Variables:
         return sympy.Add(*(sympy.Mul(self._coefficient(c), *map(pow, tanhs, k)) for k, c in groups))
 
     def _in_tanh(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
-        """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, and cleared of denominators."""
-        for j, t in enumerate(self.ring.gens()[: len(self.arguments)]):
-            parts = coefficients(polynomial, j)
-            terms = (
-                c * (1 + t) ** k * (1 - t) ** (len(parts) - 1 - k) for k, c in enumerate(parts)
-            )
-            polynomial = sum(terms, 0 * t)
+        """`in_tanh`, without a common factor of its coefficients."""
+        (polynomial,) = in_tanh([polynomial], len(self.arguments))
         content = math.gcd(*(int(c.p) for c in polynomial.coeffs()))
         return polynomial / (content if polynomial.leading_coefficient() > 0 else -content)
+
+    def factored_in_tanh(self, ratio: Ratio) -> sympy.Expr:
+        """`factored`, for a `ratio` that has been through `in_tanh`."""
+        return Variables([], [*(sympy.tanh(x / 2) for x in self.arguments), *self.plain]).factored(
+            ratio
+        )
+
+
+def in_tanh(polynomials: Sequence[fmpq_mpoly], count: int) -> list[fmpq_mpoly]:
+    """The `polynomials` with ``x = (1 + t)/(1 - t)`` for each of their first `count` variables.
+
+    For ``x = exp(2 z)``, t is ``tanh(z)``. They are all cleared of denominators by the same power
+    of ``1 - t``, so their ratios are kept.
+    """
+    for j, t in enumerate(polynomials[0].context().gens()[:count]):
+        rows = [coefficients(polynomial, j) for polynomial in polynomials]
+        degree = max(map(len, rows)) - 1
+        polynomials = [
+            sum((c * (1 + t) ** k * (1 - t) ** (degree - k) for k, c in enumerate(row) if c), 0 * t)
+            for row in rows
+        ]
+    return list(polynomials)
 
 
 def _terms(polynomial: fmpq_mpoly) -> list[tuple[tuple[int, ...], Any]]:

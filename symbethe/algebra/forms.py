@@ -7,11 +7,14 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from symbethe.algebra import reals
 from symbethe.algebra.rationals import common_unit
 from symbethe.algebra.surds import Exact, Surd, rational_basis
+
+if TYPE_CHECKING:
+    import sympy
 
 Monomial = tuple[str, ...]
 """A product of parameters, as their sorted names."""
@@ -96,6 +99,15 @@ class Form:
             for names, c in self.terms
         )
         return sum(terms, convert(0))
+
+    def as_expr(self) -> sympy.Expr:
+        """The form in plain sympy symbols."""
+        import sympy
+
+        products = (
+            math.prod(map(sympy.Symbol, names), start=reals.as_expr(c)) for names, c in self.terms
+        )
+        return sympy.Add(*products)
 
     def exactly(self, values: Mapping[str, reals.Real]) -> reals.Real:
         """The value, where the parameters are exact numbers."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from symbethe.algebra import reals, typeset
 from symbethe.algebra.rationals import spell
+from symbethe.records import Stored
 
 if TYPE_CHECKING:
     import sympy
@@ -50,7 +51,7 @@ class Variable(str):
         return " ".join([*map(typeset.symbol, self.names), *surd])
 
 
-class LaurentPolynomial:
+class LaurentPolynomial(Stored):
     """A sum of terms ``c * exp(a * beta + b * h + ...)`` with integer ``c``.
 
     Terms are ordered by falling exponent of the first variable, then of the second, and so on.

@@ -108,22 +108,40 @@ def spectral_radius(matrix: arb_mat) -> arb:
     return low.union(max((abs(z) + r).upper() for z, r in zip(points, radii, strict=True)))
 
 
+def solve_linear(
+    rows: Sequence[Sequence[Scalar]],
+    is_unit: Callable[[Scalar], bool],
+    divided: Callable[[Sequence[Scalar], Scalar], list[Scalar]],
+    times: Callable[[Scalar, Scalar], Scalar] = operator.mul,
+) -> list[Scalar]:
+    """Solve a linear system, whose right side is the last column, by Gauss and Jordan's method.
+
+    It works in any ring: a pivot is an entry that `is_unit`, by which its row can be `divided`. If
+    a column has none, `ZeroDivisionError` is raised.
+    """
+    table = list(map(list, rows))
+    for k in range(len(table)):
+        pivot = next((i for i in range(k, len(table)) if is_unit(table[i][k])), None)
+        if pivot is None:
+            raise ZeroDivisionError
+        table[k], table[pivot] = table[pivot], table[k]
+        table[k] = divided(table[k], table[k][k])
+        for i, row in enumerate(table):
+            if i != k:
+                table[i] = [a - times(row[k], b) for a, b in zip(row, table[k], strict=True)]
+    return [row[-1] for row in table]
+
+
 def solve_without(
     matrix: Sequence[Sequence[Scalar]], vector: Sequence[Scalar], skip: int
 ) -> list[Scalar]:
     """Solve all equations but number `skip`, with that unknown set to 0."""
     kept = [i for i in range(len(matrix)) if i != skip]
     rows = [[*(matrix[i][j] for j in kept), vector[i]] for i in kept]
-    for k in range(len(rows)):
-        pivot = next((i for i in range(k, len(rows)) if _is_nonzero(rows[i][k])), None)
-        if pivot is None:
-            raise Imprecise
-        rows[k], rows[pivot] = rows[pivot], rows[k]
-        rows[k] = [entry / rows[k][k] for entry in rows[k]]
-        for i, row in enumerate(rows):
-            if i != k:
-                rows[i] = [a - row[k] * b for a, b in zip(row, rows[k], strict=True)]
-    solution = [row[-1] for row in rows]
+    try:
+        solution = solve_linear(rows, _is_nonzero, lambda row, pivot: [x / pivot for x in row])
+    except ZeroDivisionError:
+        raise Imprecise from None
     solution.insert(skip, 0)
     return solution
 

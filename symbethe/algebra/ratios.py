@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from flint import fmpq_mpoly
+from flint import fmpq_mpoly, fmpq_poly
 
 MAX_PRODUCT = 3_000_000
 """The most pairs of terms in one product."""
@@ -85,3 +85,8 @@ def cleared(vector: Sequence[Ratio]) -> list[fmpq_mpoly]:
     for x in vector:
         common = times(common, x.bottom / common.gcd(x.bottom))
     return [times(x.top, common / x.bottom) for x in vector]
+
+
+def univariate(polynomial: fmpq_mpoly, j: int) -> fmpq_poly:
+    """A polynomial in which only the variable `j` occurs."""
+    return fmpq_poly([c.leading_coefficient() for c in coefficients(polynomial, j)])

@@ -6,12 +6,14 @@ mpmath takes time, so this module is loaded only when a double is not enough.
 
 from __future__ import annotations
 
-import itertools
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import mpmath
 from flint import arb, arb_mat, ctx
+
+from symbethe.algebra.digits import Imprecise, precision
 
 
 class _Context(mpmath.MPContext):  # type: ignore[misc]
@@ -40,34 +42,44 @@ def _to_arb(number: Any) -> arb:
 
 
 def newton(
-    equations: Callable[[list[arb]], tuple[Sequence[arb], arb_mat] | None],
+    equations: Callable[[list[arb]], tuple[Sequence[arb], arb_mat]],
     start: Sequence[arb],
+    inverse: arb_mat,
+    tolerance: arb,
     steps: int,
-) -> None:
-    """Newton's method from `start`, for at most so many `steps`.
+) -> list[arb]:
+    """Where at most so many `steps` of ``findroot`` lead, from `start` towards a zero of F.
 
-    `equations` gives the values and the Jacobian, or None once it is content with the point.
+    `equations` gives F and its Jacobian. ``findroot`` halves a step until it lowers the norm of the
+    residual, and so would crawl along a curved valley, where that norm shows only the steep
+    directions. It is therefore given ``Y F``, with Y the `inverse` of the Jacobian at `start`. The
+    norm of that is the distance to the zero, to first order, and the iteration ends once it is
+    below `tolerance` or within its own rounding error. The caller has to test the result.
     """
-    known: dict[tuple[Any, ...], Any] = {}
 
-    def at(x: tuple[Any, ...]) -> Any:
-        if x not in known:
-            known[x] = equations(list(map(_to_arb, x)))
-        return known[x]
+    def residual(*x: Any) -> list[Any]:
+        values = equations(list(map(_to_arb, x)))[0]
+        scaled = (inverse * arb_mat(len(values), 1, list(values))).entries()
+        if not all(entry.is_finite() for entry in scaled):
+            raise Imprecise
+        rounding = 4 * max(entry.rad() for entry in scaled)
+        if all(entry.abs_upper() <= rounding for entry in scaled):
+            return [0] * len(scaled)
+        return list(map(_to_mpf, scaled))
 
-    # findroot halves a step that raises the norm of the residual, and so would crawl along a curved
-    # valley. Under a norm that always falls, it takes every step in full.
-    falling = (_CONTEXT.mpf(1) / k for k in itertools.count(1))
+    def jacobian(*x: Any) -> arb_mat:
+        return (inverse * equations(list(map(_to_arb, x)))[1]).mid()
+
     with _CONTEXT.workprec(ctx.prec):
-        _CONTEXT.findroot(
-            lambda *x: list(map(_to_mpf, at(x)[0])) if at(x) else [0] * len(x),
+        root = _CONTEXT.findroot(
+            residual,
             list(map(_to_mpf, start)),
-            J=lambda *x: at(x)[1].mid(),
-            norm=lambda vector: any(vector) and next(falling),
-            tol=1e-9,
+            J=jacobian,
+            tol=_to_mpf(tolerance),
             maxsteps=steps,
             verify=False,
         )
+        return list(map(_to_arb, root))
 
 
 def secant(function: Callable[[arb], arb], starts: tuple[arb, arb], steps: int) -> arb:
@@ -85,3 +97,13 @@ def secant(function: Callable[[arb], arb], starts: tuple[arb, arb], steps: int) 
         return _to_arb(
             _CONTEXT.findroot(at, (first, second), tol=tolerance, maxsteps=steps, verify=False)
         )
+
+
+def secant_in_floats(function: Callable[[float], float], starts: tuple[float, float]) -> float:
+    """The secant method for a function that is known only in floats, near a simple zero."""
+    cached = functools.cache(function)
+    with precision(53), _CONTEXT.workprec(53):
+        root = _CONTEXT.findroot(
+            lambda x: _CONTEXT.mpf(cached(float(x))), starts, tol=1e-12, maxsteps=10, verify=False
+        )
+    return float(root)

@@ -15,6 +15,8 @@ Equations = Callable[[list[arb]], tuple[list[arb], arb_mat]]
 """Maps a point to the values of some functions and to their Jacobian."""
 
 _SECANT_STEPS = 60
+_STEPS = 3  # of findroot with one preconditioner
+_EVALUATIONS = 120  # of the equations for one zero, and more at a higher precision
 
 
 class _Step(NamedTuple):
@@ -48,33 +50,46 @@ def enclose_zero(equations: Equations, start: Sequence[arb | float], reach: floa
 
     Krawczyk's test proves that a box holds exactly one zero, for every value of any parameter that
     is a ball, and doubles the digits of its centre. Where `start` has too few for that, mpmath's
-    ``findroot`` gives more. It fails at a multiple zero, to which Newton's method only creeps.
+    ``findroot`` gives more. It runs for a few steps at a time, each time with the equations
+    multiplied by the inverse Jacobian of where it has got to.
+
+    It raises `NoRoot` if the iteration leaves the `reach` or does not arrive, as at a multiple
+    zero, to which Newton's method only creeps; and `Imprecise` if more bits may help.
     """
     origin = [arb(x).mid() for x in start]
-    last = _Step.at(equations, origin)
-    if found := _krawczyk(equations, last):
+    step = _Step.at(equations, origin)
+    if found := _krawczyk(equations, step):
         return found
+
     from symbethe.algebra import refine
 
-    def visit(centre: list[arb]) -> tuple[list[arb], arb_mat] | None:
-        nonlocal last, found
-        if centre == last.centre:
-            return last.values, last.jacobian
-        if any(abs(x - o) > reach for x, o in zip(centre, origin, strict=True)):
-            raise NoRoot
-        previous, last = last, _Step.at(equations, centre)
-        if found := _krawczyk(equations, last):
-            return None
-        creeps = _alike(previous.correction, last.correction)
-        return last.values, last.jacobian / (_stride(equations, last, reach) if creeps else 1)
+    budget = _EVALUATIONS + min(2 * ctx.prec // 3, 1200)
+    last = origin, (step.values, step.jacobian)
 
-    try:
-        refine.newton(visit, origin, 60 + min(ctx.prec // 3, 600))
-    except ZeroDivisionError:
-        raise Imprecise from None
-    if not found:
-        raise NoRoot
-    return found
+    def within_reach(centre: list[arb]) -> tuple[list[arb], arb_mat]:
+        """The `equations`, of which each point is asked for several times in a row."""
+        nonlocal budget, last
+        if centre != last[0]:
+            budget -= 1
+            if budget < 0 or any(abs(x - o) > reach for x, o in zip(centre, origin, strict=True)):
+                raise NoRoot
+            last = centre, equations(centre)
+        return last[1]
+
+    while True:
+        previous = step
+        tolerance = _half_precision().min(step.length) / 4
+        try:
+            root = refine.newton(within_reach, step.centre, step.inverse, tolerance, _STEPS)
+        except ZeroDivisionError:
+            raise Imprecise from None
+        step = _Step.at(within_reach, root)
+        if found := _krawczyk(equations, step):
+            return found
+        if root == previous.centre:
+            raise NoRoot
+        if _alike(previous.correction, step.correction):
+            step = _leap(equations, step, reach)
 
 
 def _krawczyk(equations: Equations, step: _Step) -> list[arb] | None:
@@ -82,7 +97,7 @@ def _krawczyk(equations: Equations, step: _Step) -> list[arb] | None:
     centre, _, _, inverse, correction = step
     length, floor = step.length, arb(2) ** -ctx.prec
     stalled = length < 4 * max(s.rad() for s in correction) or length < floor
-    if not (stalled or length < arb(2) ** (8 - ctx.prec // 2)):
+    if not (stalled or length < _half_precision()):
         return None
     box = [x + arb(0, 4 * length + floor) for x in centre]
     offsets = arb_mat(len(box), 1, [b - x for b, x in zip(box, centre, strict=True)])
@@ -100,17 +115,22 @@ def _alike(left: list[arb], right: list[arb]) -> bool:
     return all(abs(a - b) < tolerance for a, b in zip(left, right, strict=True))
 
 
-def _stride(equations: Equations, step: _Step, reach: float) -> int:
-    """How many steps to take at once where they are all alike, as on an exponential tail."""
-    stride = 1
+def _leap(equations: Equations, step: _Step, reach: float) -> _Step:
+    """Many of Newton's steps at once, where they are all alike, as on an exponential tail."""
+    farthest, stride = step, 2
     with contextlib.suppress(Imprecise):
-        while 2 * stride * step.length < reach:
+        while stride * step.length < reach:
             pairs = zip(step.centre, step.correction, strict=True)
-            ahead = _Step.at(equations, [(x - 2 * stride * s).mid() for x, s in pairs])
+            ahead = _Step.at(equations, [(x - stride * s).mid() for x, s in pairs])
             if not _alike(ahead.correction, step.correction):
                 break
-            stride *= 2
-    return stride
+            farthest, stride = ahead, 2 * stride
+    return farthest
+
+
+def _half_precision() -> arb:
+    """The distance from a zero at which one more step of Newton's method gives all the bits."""
+    return arb(2) ** (8 - ctx.prec // 2)
 
 
 def _newton_slope(inverse: arb_mat, jacobian: arb_mat) -> arb_mat:

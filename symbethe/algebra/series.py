@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
+from symbethe.algebra.linalg import solve_linear
 from symbethe.algebra.ratios import Unaffordable
 
 MAX_TERMS = 20_000
@@ -97,12 +98,9 @@ class Truncated:
 
     def solve(self, rows: Sequence[Sequence[fmpq_mpoly]]) -> list[fmpq_mpoly]:
         """The solution of a linear system, whose right side is the last column."""
-        table = list(map(list, rows))
-        for k in range(len(table)):
-            table[k:] = sorted(table[k:], key=lambda row: len(self.leading(row[k])) != 1)
-            scale = self.inverse(table[k][k])
-            table[k] = pivot = [self.times(x, scale) for x in table[k]]
-            for i, row in enumerate(table):
-                if i != k and row[k]:
-                    table[i] = [a - self.times(row[k], b) for a, b in zip(row, pivot, strict=True)]
-        return [row[-1] for row in table]
+
+        def divided(row: Sequence[fmpq_mpoly], pivot: fmpq_mpoly) -> list[fmpq_mpoly]:
+            inverse = self.inverse(pivot)
+            return [self.times(x, inverse) for x in row]
+
+        return solve_linear(rows, lambda x: len(self.leading(x)) == 1, divided, self.times)

@@ -54,9 +54,29 @@ class Value(NamedTuple):
             return cls(f"{Decimal(text):e}" if "0.0000" in text[:7] else text, number)
         return cls.of(number, digits)
 
+    def shortened(self, digits: int) -> Value | None:
+        """The same with fewer `digits`, if those that it has decide the rounding."""
+        if digits >= self._length or self.text.endswith("inf"):
+            return None
+        number = Decimal(self.text)
+        first, *rest = number.as_tuple().digits[digits:]
+        return (
+            None if first == 5 and not any(rest) else Value(Value.of(Fraction(number), digits).text)
+        )
+
+    def agrees_with(self, finer: Value) -> bool:
+        """Whether a `finer` value may be the same number: within a unit of the last digit."""
+        own = Decimal(self.text)
+        unit = Fraction(10) ** int(own.as_tuple().exponent) if self._length else 0
+        return abs(Fraction(own) - Fraction(Decimal(finer.text))) <= unit
+
     def as_expr(self) -> sympy.Expr:
         """The exact sympy number if there is one, else the `rounded` one."""
-        return self.rounded() if self.exact is None else reals.as_expr(self.exact)
+        if self.exact is None:
+            return self.rounded()
+        from symbethe.algebra.floats import convertible
+
+        return convertible(reals.as_expr(self.exact), self.exact)
 
     def rounded(self) -> sympy.Expr:
         """A sympy ``Float`` with as many digits as were proven; 0 and infinity are exact."""

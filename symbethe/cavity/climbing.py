@@ -19,11 +19,11 @@ import numpy as np
 
 from symbethe import tasks
 from symbethe.cavity.faces import Face
-from symbethe.cavity.landscape import (
+from symbethe.cavity.floats import (
     FLAT,
     Flags,
     Floats,
-    Found,
+    FloatSolutions,
     Indices,
     Landscape,
     batches,
@@ -35,6 +35,7 @@ _PLAIN_STEPS = 6  # of the recursion, before Newton's
 _NEWTON_STEPS = 90
 _CORRECTIONS = 2  # damped steps in which to get back onto a ridge
 _DAMPING = 0.1  # their shift of the Jacobian, over the residual
+_LEAST_SHIFT = 1e-11  # which keeps any Jacobian regular
 _WIDEST = 1e6  # trust radius
 _ROUNDING = 2e-15  # of Phi and of the residual, over the size of their terms
 _KICK = 0.05  # a push that breaks every symmetry; less where a weak saddle has minima close by
@@ -43,64 +44,75 @@ _RARE = -4.0  # the log probability below which a start is also tried with that 
 
 
 def climb(
-    landscape: Landscape, owner: Indices, logs: Floats, plain_steps: int = _PLAIN_STEPS
-) -> Found:
-    """Go uphill in Phi from each start: to a local minimum of the free energy, mostly."""
-    return _iterate(landscape, owner, logs, plain_steps, uphill=True)
+    landscape: Landscape, point_index: Indices, logs: Floats, plain_steps: int = _PLAIN_STEPS
+) -> FloatSolutions:
+    """Go uphill in Phi from each start: to a local minimum of the free energy, mostly.
+
+    A start that does not arrive gives no solution, so a minimum can be missed.
+    """
+    return _iterate(landscape, point_index, logs, plain_steps, uphill=True)
 
 
-def newton(landscape: Landscape, owner: Indices, logs: Floats) -> Found:
+def newton(landscape: Landscape, point_index: Indices, logs: Floats) -> FloatSolutions:
     """Newton's method from each start, which finds unstable solutions too."""
-    return _iterate(landscape, owner, logs, 0, uphill=False)
+    return _iterate(landscape, point_index, logs, 0, uphill=False)
 
 
 def _iterate(
-    landscape: Landscape, owner: Indices, logs: Floats, plain_steps: int, uphill: bool
-) -> Found:
+    landscape: Landscape, point_index: Indices, logs: Floats, plain_steps: int, uphill: bool
+) -> FloatSolutions:
     """The solutions that the starts lead to, frozen ones among them.
 
     Where Phi is a maximum, a start that ends above all solutions is returned too, as a flat one:
     there must be a solution higher still.
     """
     if landscape.floor is None:
-        found, stray = _interior(landscape, owner, logs, plain_steps, uphill)
+        found, stray = _interior(landscape, point_index, logs, plain_steps, uphill)
     else:
-        dead = logs @ landscape.arrays.mean.T < landscape.floor[owner, None] / 2
+        dead = logs @ landscape.arrays.mean.T < landscape.floor[point_index, None] / 2
         thawed = np.where(dead, 2 * _RARE, logs)
-        found, stray = _interior(landscape, owner, thawed, plain_steps, uphill)
-        sliding = np.append(owner, stray.owner), np.vstack([logs, stray.logs])
-        found = Found.join([found, *_on_faces(landscape, *sliding, uphill)])
-        stray = stray.take(~landscape.is_frozen(stray.owner, stray.logs))
-    best = found.best(len(landscape.weights))[stray.owner]
+        found, stray = _interior(landscape, point_index, thawed, plain_steps, uphill)
+        sliding = np.append(point_index, stray.point_index), np.vstack([logs, stray.logs])
+        found = FloatSolutions.join([found, *_on_faces(landscape, *sliding, uphill)])
+        stray = stray.take(~landscape.is_frozen(stray.point_index, stray.logs))
+    best = found.best(len(landscape.weights))[stray.point_index]
     above = uphill & (stray.value - 1e-11 * (1 + np.abs(stray.value)) > best)
-    return found if landscape.equations.multipliers else Found.join([found, stray.take(above)])
+    return (
+        found
+        if landscape.equations.multipliers
+        else FloatSolutions.join([found, stray.take(above)])
+    )
 
 
 def _interior(
-    landscape: Landscape, owner: Indices, logs: Floats, plain_steps: int, uphill: bool
-) -> tuple[Found, Found]:
+    landscape: Landscape, point_index: Indices, logs: Floats, plain_steps: int, uphill: bool
+) -> tuple[FloatSolutions, FloatSolutions]:
     equations = landscape.equations
     width = max(len(equations.occupations), len(equations) ** 2)
-    results = [(Found(owner[:0], logs[:0], np.empty(0), np.empty(0)),) * 2]
-    parts = batches(np.arange(len(owner)), 8 * width)
+    results = [(FloatSolutions(point_index[:0], logs[:0], np.empty(0), np.empty(0)),) * 2]
+    parts = batches(np.arange(len(point_index)), 8 * width)
     for rows in tasks.counted("searching", parts, landscape.system.counter.progress):
         current = logs[rows]
         for _ in range(plain_steps * (20 if equations.multipliers else 1)):
-            change = landscape.step(owner[rows], current, False)[1]
+            change = landscape.step(point_index[rows], current, False)[1]
             current = current + change @ landscape.arrays.descent.T
-        results.append(_converge(landscape, owner[rows], current, uphill))
-    found, stray = map(Found.join, zip(*results, strict=True))
+        results.append(_converge(landscape, point_index[rows], current, uphill))
+    found, stray = map(FloatSolutions.join, zip(*results, strict=True))
     return found, stray
 
 
-def _on_faces(landscape: Landscape, owner: Indices, logs: Floats, uphill: bool) -> list[Found]:
+def _on_faces(
+    landscape: Landscape, point_index: Indices, logs: Floats, uphill: bool
+) -> list[FloatSolutions]:
     """The frozen solutions near some points, with the dead orbits at the floor.
 
-    Their `softest` eigenvalue is at most 1 less the growth of small weights.
+    Their `least_eigenvalue` eigenvalue is at most 1 less the growth of small weights.
     """
-    equations, floor = landscape.equations, landscape.floor
+    equations = landscape.equations
+    floor = landscape.floor
     assert floor is not None
-    marginals, starts = logs @ landscape.arrays.mean.T, defaultdict(list)
+    marginals = logs @ landscape.arrays.mean.T
+    starts = defaultdict(list)
     for k in np.flatnonzero(largest(-marginals) > -_RARE):
         cuts = np.unique(marginals[k][marginals[k] < _RARE])[::-1] + FLAT
         sets = (frozenset(np.flatnonzero(marginals[k] < cut).tolist()) for cut in cuts)
@@ -110,21 +122,25 @@ def _on_faces(landscape: Landscape, owner: Indices, logs: Floats, uphill: bool) 
     for face, rows in starts.items():
         inner = landscape.on(face)
         start = inner.normalize(marginals[rows][:, face.alive])
-        found = _iterate(inner, owner[rows], start, _PLAIN_STEPS * uphill, uphill)
-        keys = np.column_stack([found.owner, np.round(found.logs, 6) + 0.0])
+        found = _iterate(inner, point_index[rows], start, _PLAIN_STEPS if uphill else 0, uphill)
+        keys = np.column_stack([found.point_index, np.round(found.logs, 6) + 0.0])
         found = found.take(np.unique(keys, axis=0, return_index=True)[1])
-        whole = np.repeat(floor[found.owner, None], len(equations), axis=1)
+        whole = np.repeat(floor[found.point_index, None], len(equations), axis=1)
         whole[:, face.alive] = found.logs
-        growth = [landscape.growth(k, x) for k, x in zip(found.owner, whole, strict=True)]
-        softest = np.minimum(found.softest, 1 - np.array(growth))
-        parts.append(Found(found.owner, whole, found.value, softest).take(softest > -FLAT))
+        growth = [landscape.growth(k, x) for k, x in zip(found.point_index, whole, strict=True)]
+        least_eigenvalue = np.minimum(found.least_eigenvalue, 1 - np.array(growth))
+        parts.append(
+            FloatSolutions(found.point_index, whole, found.value, least_eigenvalue).take(
+                least_eigenvalue > -FLAT
+            )
+        )
     return parts
 
 
 class _Starts(NamedTuple):
-    """Those that are still on their way, one in each row."""
+    """The starts that are still on their way, one in each row."""
 
-    owner: Indices
+    point_index: Indices
     logs: Floats
     record: Floats  # the measure of progress at the last point that was accepted
     fallback: Floats  # a plain step from there
@@ -137,55 +153,66 @@ class _Starts(NamedTuple):
         chosen = np.flatnonzero(rows)
         return _Starts._make(x.take(chosen, axis=0) for x in self)
 
-    def as_strays(self) -> Found:
-        return Found(self.owner, self.logs, self.record, np.zeros(len(self.owner)))
+    def as_strays(self) -> FloatSolutions:
+        return FloatSolutions(
+            self.point_index, self.logs, self.record, np.zeros(len(self.point_index))
+        )
 
 
 def _converge(
-    landscape: Landscape, owner: Indices, logs: Floats, uphill: bool
-) -> tuple[Found, Found]:
+    landscape: Landscape, point_index: Indices, logs: Floats, uphill: bool
+) -> tuple[FloatSolutions, FloatSolutions]:
     """The solutions, and where the other starts had got to."""
-    size, found, strays = len(owner), [], []
-    starts = _Starts(owner, logs, np.full(size, -np.inf), logs, np.ones(size), 0 * owner)
+    size = len(point_index)
+    found = []
+    strays = []
+    starts = _Starts(
+        point_index, logs, np.full(size, -np.inf), logs, np.ones(size), 0 * point_index
+    )
     for _ in range(_NEWTON_STEPS):
         solved, starts = _advance(landscape, starts, uphill)
         found.append(solved)
-        if (frozen := landscape.is_frozen(starts.owner, starts.logs)).any():
+        if (frozen := landscape.is_frozen(starts.point_index, starts.logs)).any():
             strays.append(starts.take(frozen).as_strays())
             starts = starts.take(~frozen)
-        if not len(starts.owner):
+        if not len(starts.point_index):
             break
     strays.append(starts._replace(logs=starts.fallback).as_strays())
-    return Found.join(found), Found.join(strays)
+    return FloatSolutions.join(found), FloatSolutions.join(strays)
 
 
-def _advance(landscape: Landscape, starts: _Starts, uphill: bool) -> tuple[Found, _Starts]:
+def _advance(landscape: Landscape, starts: _Starts, uphill: bool) -> tuple[FloatSolutions, _Starts]:
     """One step: the starts that have arrived, and the rest."""
-    owner, logs, record, fallback, trust, corrections = starts
-    arrays, saddle = landscape.arrays, bool(landscape.equations.multipliers)
-    value, change, jacobian = landscape.step(owner, logs, slopes=True)
-    residual, cells = largest(np.abs(change)), arrays.densities.sum()
+    point_index, logs, record, fallback, trust, corrections = starts
+    arrays = landscape.arrays
+    saddle = bool(landscape.equations.multipliers)
+    value, change, jacobian = landscape.step(point_index, logs, slopes=True)
+    residual = largest(np.abs(change))
+    cells = arrays.densities.sum()
     noise = _ROUNDING * (1 + np.abs(value) / cells + largest(np.abs(logs)))
-    softest = landscape.softest(jacobian)
+    least_eigenvalue = landscape.least_eigenvalue(jacobian)
 
-    done = (residual < 4 * noise) | ((residual < FLAT**1.5) & (np.abs(softest) < FLAT / 2))
-    done &= (largest(logs @ arrays.mean.T) < 1e-3) & ~landscape.is_frozen(owner, logs)
+    done = (residual < 4 * noise) | ((residual < FLAT**1.5) & (np.abs(least_eigenvalue) < FLAT / 2))
+    done &= (largest(logs @ arrays.mean.T) < 1e-3) & ~landscape.is_frozen(point_index, logs)
     progress, slack = (-np.log(residual + 1e-300), 1) if saddle else (value, 10 * cells * noise)
     worse = (uphill or saddle) & (progress < record - slack)
-    correct = worse & (corrections < _CORRECTIONS * (not saddle)) & (residual < 1)
+    most_corrections = 0 if saddle else _CORRECTIONS
+    correct = worse & (corrections < most_corrections) & (residual < 1)
     retreat = worse & ~correct
 
-    shift = 1e-11 + uphill * np.maximum(0, -1.5 * softest) + correct * _DAMPING * residual
+    shift = _LEAST_SHIFT + np.where(correct, _DAMPING * residual, 0)
+    if uphill:
+        shift += np.maximum(0, -1.5 * least_eigenvalue)
     step = solve_all(jacobian + shift[:, None, None] * arrays.mean, change[..., None])[..., 0]
     reach = np.where(done, FLAT, trust + 4 * residual)
     moved = logs + step * np.minimum(1, reach / (largest(np.abs(step)) + 1e-300))[:, None]
     moved -= np.maximum(moved @ arrays.mean.T - 1, 0)
-    solved = Found(owner, moved, value, softest).take(done)
+    solved = FloatSolutions(point_index, moved, value, least_eigenvalue).take(done)
 
     # Symmetry would keep a start on its way to a saddle, and then near it, for dozens of steps.
-    push = np.minimum(_KICK, np.sqrt(np.abs(softest)) / 2)
-    near = (softest < -FLAT) & (residual < -2 * softest * push)
-    stalled = (softest < -_STEEP) & (progress - record < _STALLED) & (not saddle)
+    push = np.minimum(_KICK, np.sqrt(np.abs(least_eigenvalue)) / 2)
+    near = (least_eigenvalue < -FLAT) & (residual < -2 * least_eigenvalue * push)
+    stalled = (least_eigenvalue < -_STEEP) & (progress - record < _STALLED) & (not saddle)
     kicked = uphill & (near | stalled) & ~worse
     moved[kicked] += push[kicked, None] * arrays.asymmetry
 
@@ -193,8 +220,9 @@ def _advance(landscape: Landscape, starts: _Starts, uphill: bool) -> tuple[Found
     trust = np.minimum(np.where(correct, trust, 2 * trust), _WIDEST)
     trust[retreat] = largest(np.abs(logs[retreat] - fallback[retreat])) / 4
     record = np.where(correct, record, np.where(retreat | kicked, -np.inf, progress))
-    plain, waiting = logs + change @ arrays.descent.T, retreat if saddle else correct
+    plain = logs + change @ arrays.descent.T
+    waiting = retreat if saddle else correct
     plain[waiting] = fallback[waiting]
-    return solved, _Starts(owner, moved, record, plain, trust, correct * (corrections + 1)).take(
-        ~done
-    )
+    return solved, _Starts(
+        point_index, moved, record, plain, trust, correct * (corrections + 1)
+    ).take(~done)

@@ -18,6 +18,7 @@ marginals agree, and Phi is least in those.
 
 from __future__ import annotations
 
+import abc
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -66,7 +67,30 @@ def blocks_of(graph: FactorGraph, ansatz: Ansatz) -> list[Block]:
     ]
 
 
-class CavityEquations:
+class OrbitsAtSites(abc.ABC):
+    """Some orbits, and how the sites that they are on join the messages of their cells."""
+
+    @property
+    @abc.abstractmethod
+    def coordination(self) -> list[int]:
+        """``Q``, the number of cells at the site of each orbit."""
+
+    @property
+    @abc.abstractmethod
+    def mean_matrix(self) -> Sparse:
+        """``M``, which takes the mean over the cells at a site."""
+
+    @cached_property
+    def forward_matrix(self) -> NDArray[np.int64]:
+        """``Q M - I``: a site sends each cell the sum of the logs of its other cells' messages."""
+        matrix = -np.eye(len(self.coordination), dtype=np.int64)
+        for c, (row, q) in enumerate(zip(self.mean_matrix, self.coordination, strict=True)):
+            for d, share in row.items():
+                matrix[c, d] += int(q * share)
+        return matrix
+
+
+class CavityEquations(OrbitsAtSites):
     """The equations of `graph` for `ansatz`.
 
     `rows` has the number of states with each level and occupation, for one cell of each block.
@@ -81,14 +105,20 @@ class CavityEquations:
         rows: Mapping[Row, int],
         parent: tuple[CavityEquations, Partition] | None = None,
     ) -> None:
-        self.graph, self.ansatz, self.axes, self.rows = graph, ansatz, axes, rows
-        self.parent, self.blocks = parent, blocks_of(graph, ansatz)
+        self.graph = graph
+        self.ansatz = ansatz
+        self.axes = axes
+        self.rows = rows
+        self.parent = parent
+        self.blocks = blocks_of(graph, ansatz)
         self.block_of = [0] * sum(len(block.orbits) for block in self.blocks)
-        self.sizes, self.pairs = list(self.block_of), [(0, 0)] * len(self.block_of)
+        self.sizes = list(self.block_of)
+        self.pairs = [(0, 0)] * len(self.block_of)
         for b, block in enumerate(self.blocks):
             for p in reversed(graph.ports_of(block.kinds[0])):
                 for c, size in Counter(ansatz[p]).items():
-                    self.block_of[c], self.pairs[c] = b, (p, ansatz[p].index(c))
+                    self.block_of[c] = b
+                    self.pairs[c] = (p, ansatz[p].index(c))
                     self.sizes[c] += size
         levels, occupations = zip(*rows, strict=True)
         self.levels: list[tuple[int, ...]] = sorted(set(levels))
@@ -228,9 +258,13 @@ class CavityEquations:
         pairs = zip(self.densities, self.coordination, strict=True)
         return [n * Fraction(q - 1, q) or Fraction(1) for n, q in pairs]
 
-    def stiffness(self, means: Sequence[Scalar], covariance: Sequence[Sequence[Scalar]]) -> Any:
-        """Minus the Hessian of Phi at a solution, from ``<N>`` and ``Cov(N, N)``."""
-        own, shared, gauge = self.remember("stiffness", self._stiffness_terms)
+    def hessian(self, means: Sequence[Scalar], covariance: Sequence[Sequence[Scalar]]) -> Any:
+        """The Hessian of ``beta f`` at a solution, from ``<N>`` and ``Cov(N, N)``.
+
+        It is ``M' diag(n (1 - 1/Q) <N>) M - A' n Cov(N, N) A``, less a term that gives the gauge
+        the sign of the multipliers. The entries may be balls, or elements of a number field.
+        """
+        own, shared, gauge = self.remember("stiffness", self._hessian_terms)
         rows = [[0 * means[0]] * len(self) for _ in self.sizes]
         for d, e, c, factor in own:
             rows[d][e] += means[c] * factor
@@ -240,10 +274,13 @@ class CavityEquations:
             rows[d][e] += factor
         return [[rows[max(d, e)][min(d, e)] for e in range(len(self))] for d in range(len(self))]
 
-    def _stiffness_terms(self) -> tuple[list[Any], list[Any], list[Any]]:
-        own, shared, gauge = [], [], []
+    def _hessian_terms(self) -> tuple[list[Any], list[Any], list[Any]]:
+        own = []
+        shared = []
+        gauge = []
         for a, (mean, row) in enumerate(zip(self.mean_matrix, self.cavity_matrix, strict=True)):
-            weight, n = self.entropy_weights[a], self.densities[a]
+            weight = self.entropy_weights[a]
+            n = self.densities[a]
             own += [(d, e, a, to_fmpq(weight * x * y)) for d, e, x, y in _lower(mean, mean)]
             for b in self.blocks[self.block_of[a]].orbits:
                 pairs = _lower(row, self.cavity_matrix[b])
@@ -315,10 +352,10 @@ class CavityEquations:
 
     @cached_property
     def product_sums(self) -> arb_mat:
-        """Its other rows, which are most of it."""
+        """The rows of `moment_array` that the covariances need, as exact balls."""
         return arb_mat(fmpz_mat(self.moment_array[len(self.blocks) + len(self) :].tolist()))
 
-    def gains(self, point: Point) -> list[Exact]:
+    def minus_energies(self, point: Point) -> list[Exact]:
         """Minus the energy of each level, where the parameters are exact."""
         values = {name: Form.of(x) for name, x in point.parameters.items()}
         steps = [axis.form.substitute(values).constant for axis in self.axes]
@@ -342,7 +379,8 @@ class CavityEquations:
         """The equations of some of the `entries` alone, and the orbits that occur in those."""
         chosen = [self.entries[e] for e in entries]
         kept = [c for c in range(len(self)) if any(self.occupations[t][c] for t, _, _ in chosen)]
-        index, graph = {c: k for k, c in enumerate(kept)}, self.graph
+        index = {c: k for k, c in enumerate(kept)}
+        graph = self.graph
         states = [
             [s for s in range(len(site.spins)) if not row or row[s] in index]
             for site, row in zip(
@@ -365,7 +403,8 @@ class CavityEquations:
         def merge() -> CavityEquations:
             ansatz = tuple(tuple(partition[c] for c in row) for row in self.ansatz)
             leaders = {block.kinds[0] for block in blocks_of(self.graph, ansatz)}
-            occupations, rows = self.merged_occupations(partition), Counter[Row]()
+            occupations = self.merged_occupations(partition)
+            rows = Counter[Row]()
             for t, k, count in self.entries:
                 if self.blocks[self.row_blocks[t]].kinds[0] in leaders:
                     rows[self.levels[k], occupations[t]] += count
@@ -404,6 +443,11 @@ class CavityEquations:
         return self.remember(("symmetry", start, levels), lambda: self._split(start, levels))
 
     def _split(self, labels: Partition, equal_levels: Partition | None) -> Partition:
+        """Refine `labels` until two orbits with one label have the same equation, term by term.
+
+        The equation of an orbit is its row of M, and the sum of ``N_c / size_c`` over the states of
+        each level and merged occupation. All of these are integers.
+        """
         partition = number(zip(labels, self.coordination, strict=True))
         rows, levels, counts = map(list, zip(*self.entries, strict=True))
         levels = [equal_levels[k] for k in levels] if equal_levels else levels

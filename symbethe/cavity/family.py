@@ -11,7 +11,7 @@ from symbethe.algebra.reals import Real
 from symbethe.cavity.system import System
 from symbethe.counting.counter import Counter
 from symbethe.model.point import Point
-from symbethe.reading.ranges import Line
+from symbethe.reading.ranges import Range
 from symbethe.reading.settings import Settings
 
 Run = tuple[System, list[Point]]
@@ -21,7 +21,8 @@ class Family:
     """The systems of the model of `settings`, which share one `counter`."""
 
     def __init__(self, settings: Settings, counter: Counter) -> None:
-        self.settings, self.counter = settings, counter
+        self.settings = settings
+        self.counter = counter
         settings.graph()  # which refuses what is malformed
 
     def _system(
@@ -53,7 +54,7 @@ class Family:
         rest = {k: x for k, x in point.parameters.items() if not isinstance(x, Fraction)}
         return self.free(list(rest), point.parameters), Point(point.beta, rest)
 
-    def across(self, line: Line) -> tuple[System, list[Point]]:
+    def across(self, line: Range) -> tuple[System, list[Point]]:
         """One system for the whole of `line`."""
         first = line.points[0].parameters
         names = [k for k, x in first.items() if k == line.axis or not isinstance(x, Fraction)]
@@ -62,7 +63,7 @@ class Family:
         points = [Point(p.beta, {k: p[k] for k in names}) for p in line.points]
         return self.free(names, first, ends), points
 
-    def runs(self, line: Line) -> list[Run]:
+    def runs(self, line: Range) -> list[Run]:
         """The points of `line` in order, in runs that share a system.
 
         A coupling decides the sublattices, so each value gets a system of its own. So does the

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from symbethe.cavity.equations import CavityEquations, Sparse
+from symbethe.cavity.equations import CavityEquations, OrbitsAtSites, Sparse
 from symbethe.cavity.system import System, make_ansatz
 from symbethe.counting.table import Ansatz
 from symbethe.model.automorphisms import members, number
@@ -33,7 +33,7 @@ class Source(NamedTuple):
     pair: tuple[int, int]
 
 
-class Pairs:
+class Pairs(OrbitsAtSites):
     """Where to find the pair marginals of a solution of the `full` equations.
 
     It has the `mean_matrix`, `coordination` and `fields` of equations with an orbit for each of
@@ -41,7 +41,10 @@ class Pairs:
     """
 
     def __init__(self, system: System, full: CavityEquations) -> None:
-        self.system, self.full, self.graph = system, full, (graph := full.graph)
+        self.system = system
+        self.full = full
+        graph = full.graph
+        self.graph = graph
         self._groups = [
             number(row or range(len(graph.sites[port.site].spins)))
             for row, port in zip(full.ansatz, graph.ports, strict=True)
@@ -63,7 +66,8 @@ class Pairs:
 
     @cached_property
     def _chosen(self) -> dict[tuple[int, int], tuple[int, int]]:
-        graph, ansatz = self.graph, self.full.ansatz
+        graph = self.graph
+        ansatz = self.full.ansatz
         labels = [tuple(ansatz[p] for p in at) for at in graph.ports_at]
         return Symmetry(graph, labels).pair_classes()
 
@@ -87,8 +91,10 @@ class Pairs:
 
     def _ansatz(self, apart: frozenset[int]) -> Ansatz:
         if apart not in self._sources:
-            kind, ports = self.graph.ports[min(apart)].kind, self.graph.ports
-            rows, labels = list(self.full.ansatz), list[Hashable]()
+            kind = self.graph.ports[min(apart)].kind
+            ports = self.graph.ports
+            rows = list(self.full.ansatz)
+            labels: list[Hashable] = []
             for p, row in enumerate(self.full.ansatz):
                 labels.append(p if p in apart else (ports[p].kind == kind, row))
                 rows[p] = self._split[p] if p in apart else row and self._groups[p]
@@ -122,7 +128,8 @@ class Pairs:
     @cached_property
     def mean_matrix(self) -> Sparse:
         """The mean over the cells at a site."""
-        graph, index = self.graph, {lump: k for k, lump in enumerate(self.lumps)}
+        graph = self.graph
+        index = {lump: k for k, lump in enumerate(self.lumps)}
         return [
             {
                 index[Lump(p, states)]: Fraction(graph.ports[p].cells, q)

@@ -9,12 +9,13 @@ from fractions import Fraction
 from functools import cache, cached_property
 
 from symbethe.algebra.forms import Form
+from symbethe.caveats import NarrowAnsatz
 from symbethe.cavity import tallies
 from symbethe.cavity.equations import CavityEquations, blocks_of
 from symbethe.counting.counter import Counter, problem_of
 from symbethe.counting.plan import estimate
 from symbethe.counting.table import Ansatz, Problem, occupations
-from symbethe.errors import Caveat, FieldLimitError, InputError, LimitError, no_value
+from symbethe.errors import FieldLimitError, InputError, LimitError, no_value
 from symbethe.model import frustration
 from symbethe.model.automorphisms import members, number
 from symbethe.model.contraction import Contraction
@@ -67,7 +68,9 @@ class System:
         sublattices: Sequence[Hashable] | None = None,
         samples: Sequence[Mapping[str, Fraction]] = (),
     ) -> None:
-        self.counter, self.sublattices, self.samples = counter, sublattices, samples
+        self.counter = counter
+        self.sublattices = sublattices
+        self.samples = samples
         self.declared = graph
         self._equations: dict[tuple[FactorGraph, Ansatz], CavityEquations] = {}
         self._orders: dict[FactorGraph, tuple[Observable, Observable]] = {}
@@ -86,7 +89,9 @@ class System:
         while graph.is_constrained:
             alive = [set(range(len(site.spins))) for site in graph.sites]
             groups = state_groups_of(graph)
-            rows = [groups[graph.sites[i].spins] * graph.shared[i] for _, i, _ in graph.ports]
+            rows = [
+                groups[graph.sites[i].spins] if graph.shared[i] else () for _, i, _ in graph.ports
+            ]
             ansatz = make_ansatz(Symmetry(graph, [0] * len(alive)).port_classes(), rows)
             problems = [problem_of(graph, b.kinds[0], ansatz) for b in blocks_of(graph, ansatz)]
             if any(not _is_affordable(self.counter, problem) for problem in problems):
@@ -140,7 +145,8 @@ class System:
         graph = self.graph
         rows = {s: tuple(range(len(s))) if statewise else g for s, g in self.groups.items()}
         return make_ansatz(
-            classes, [rows[graph.sites[i].spins] * graph.shared[i] for _, i, _ in graph.ports]
+            classes,
+            [rows[graph.sites[i].spins] if graph.shared[i] else () for _, i, _ in graph.ports],
         )
 
     def equations(self, ansatz: Ansatz, graph: FactorGraph | None = None) -> CavityEquations:
@@ -319,7 +325,7 @@ class System:
         if self.classes_suffice(point) or self.sitewise:
             return []
         return [
-            Caveat(
+            NarrowAnsatz(
                 "the cell is too large to search with separate fields on every site and state, so "
                 "an order that breaks the symmetry of its classes may have a lower free energy"
             )
@@ -340,7 +346,7 @@ class System:
             "does not for Potts spins that order in a negative field, or with antiferromagnetic "
             "bonds"
         )
-        return [note if names else Caveat(note)]
+        return [note if names else NarrowAnsatz(note)]
 
     @cached_property
     def _local_ranges(self) -> list[dict[Form, float]]:
@@ -390,9 +396,12 @@ class System:
     def field_bound(self, point: Point) -> float:
         """A bound on the log of the ratio of two probabilities of a site, unless it `may_freeze`.
 
-        A state that can be forbidden is allowed at least when all the neighbours are vacant.
+        Without constraints it is b, the `beta_flip`. A state that can be forbidden is allowed at
+        least when all the n neighbours are vacant, and each is so with a probability of ``exp(-b) /
+        states`` or more. That gives ``2 b + n (b + ln states)``.
         """
-        bound, graph = self.beta_flip(point), self.graph
+        bound = self.beta_flip(point)
+        graph = self.graph
         if not graph.is_constrained:
             return bound
         vacant = bound + math.log(max(map(len, self.groups)))
@@ -418,7 +427,8 @@ def _with_few_fields(graph: FactorGraph) -> FactorGraph:
     """A cell that stands alone needs no field. If its own are too many, one class keeps them."""
     if max(graph.coordination) > 1 or len(graph.kinds) > 1:
         return graph
-    classes, groups = Symmetry(graph, [0] * len(graph.sites)).port_classes(), state_groups_of(graph)
+    classes = Symmetry(graph, [0] * len(graph.sites)).port_classes()
+    groups = state_groups_of(graph)
     ansatz = make_ansatz(classes, [groups[site.spins] for site in graph.sites])
     fields = sum(len(set(row)) - 1 for row in set(ansatz))
     if fields <= MAX_FIELDS and occupations(ansatz) <= MAX_OCCUPATIONS:

@@ -19,7 +19,7 @@ from symbethe.cavity.equations import CavityEquations, blocks_of
 from symbethe.counting.counter import Counter, problem_of, site_terms
 from symbethe.counting.table import Ansatz, Row
 from symbethe.model.graph import FactorGraph, Observable
-from symbethe.model.terms import Term
+from symbethe.model.terms import EnergyTerm
 
 Tally = list[tuple[Form, list[int]]]
 """For each entry of some equations, the sum of a quantity over its states: sum of form * list."""
@@ -39,7 +39,7 @@ def count_equations(counter: Counter, graph: FactorGraph, ansatz: Ansatz) -> Cav
     tables = [counter.table(problem_of(graph, block.kinds[0], ansatz)) for block in blocks]
     shares = _shares(graph, ansatz)
     used = [
-        axis.form * any(level[k] for level, _ in table.rows)
+        axis.form if any(level[k] for level, _ in table.rows) else Form()
         for table in tables
         for k, axis in enumerate(table.axes)
     ]
@@ -68,10 +68,9 @@ def _shares(graph: FactorGraph, ansatz: Ansatz) -> list[Form]:
     """For each orbit, minus the part of its site's energy that one cell bears."""
     found: dict[int, Form] = {}
     for row, (_, i, _) in zip(ansatz, graph.ports, strict=True):
+        share = Fraction(-1, graph.coordination[i]) if graph.shared[i] else Fraction(0)
         for c in set(row) - found.keys():
-            found[c] = graph.own_energies(i)[row.index(c)] * Fraction(
-                -graph.shared[i], graph.coordination[i]
-            )
+            found[c] = graph.own_energies(i)[row.index(c)] * share
     return [found[c] for c in range(len(found))]
 
 
@@ -86,7 +85,7 @@ def resolve(counter: Counter, equations: CavityEquations, observable: Observable
     return equations.remember(("resolved", observable), find)
 
 
-def cell_terms(graph: FactorGraph, observable: Observable, kind: int) -> list[Term]:
+def cell_terms(graph: FactorGraph, observable: Observable, kind: int) -> list[EnergyTerm]:
     """The parts of `observable` that the probabilities of the shared sites do not give."""
     own = [term for a, terms in observable.of_cells if a == kind for term in terms]
     return [*own, *site_terms(graph, observable, kind)]

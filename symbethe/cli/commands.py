@@ -15,7 +15,7 @@ from symbethe.errors import warn
 from symbethe.files import check_writable, write_atomically
 from symbethe.lattice import RandomLattice
 from symbethe.output import latex, text
-from symbethe.output.export import Table, check_destination, to_json
+from symbethe.output.export import ResultTable, check_destination, to_json
 from symbethe.reading.ranges import is_range, one_of
 from symbethe.reading.settings import BUILT_IN
 
@@ -69,7 +69,7 @@ def _report(
     _write(output, "JSON" if as_json else "plain text", lambda: write(compute().as_dict()))
 
 
-def _export(output: str | None, as_json: bool, compute: Callable[[], Table]) -> None:
+def _export(output: str | None, as_json: bool, compute: Callable[[], ResultTable]) -> None:
     if output is None:
         result = compute()
         _show(to_json(result.as_dict()) if as_json else result.csv())

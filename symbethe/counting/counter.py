@@ -11,7 +11,7 @@ from symbethe.counting.plan import Options, check_cost, count_table
 from symbethe.counting.table import Ansatz, Problem, Row, Table
 from symbethe.errors import InputError
 from symbethe.model.graph import FactorGraph, Observable
-from symbethe.model.terms import Term, add_terms, tabulate
+from symbethe.model.terms import EnergyTerm, add_terms, tabulate
 from symbethe.tasks import Progress
 
 
@@ -24,10 +24,13 @@ class Counter:
         self.options = options
         self._rows: dict[Any, dict[Row, int]] = {}
 
+    @property
+    def portable_options(self) -> dict[str, Any]:
+        """The options without those that cannot travel to a worker or into a file."""
+        return {k: v for k, v in self.options.items() if k not in ("executor", "progress")}
+
     def __reduce__(self) -> tuple[Any, ...]:
-        """Leave behind what cannot travel to a worker."""
-        local = ("executor", "progress")
-        return Counter, ({k: v for k, v in self.options.items() if k not in local},)
+        return Counter, (self.portable_options,)
 
     @property
     def progress(self) -> Progress | None:
@@ -48,7 +51,11 @@ class Counter:
 
 
 def problem_of(
-    graph: FactorGraph, kind: int, ansatz: Ansatz, more: Sequence[Term] = (), bare: bool = False
+    graph: FactorGraph,
+    kind: int,
+    ansatz: Ansatz,
+    more: Sequence[EnergyTerm] = (),
+    bare: bool = False,
 ) -> Problem:
     """The count of one `kind` of cell, for an `ansatz` over all ports.
 
@@ -66,10 +73,10 @@ def problem_of(
     )
 
 
-def site_terms(graph: FactorGraph, observable: Observable, kind: int) -> tuple[Term, ...]:
+def site_terms(graph: FactorGraph, observable: Observable, kind: int) -> tuple[EnergyTerm, ...]:
     """The parts of `observable` on the unshared sites of a cell, as terms of that cell."""
     return add_terms(
-        Term((k,), tensor, coefficient * factor)
+        EnergyTerm((k,), tensor, coefficient * factor)
         for k, i in enumerate(graph.kinds[kind].sites)
         if not graph.shared[i]
         for coefficient, function in observable.of_sites

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symbethe.algebra.forms import Axis, lattice_of
-from symbethe.model.terms import Constraint, Tensor, Term
+from symbethe.model.terms import Constraint, EnergyTerm, Tensor
+from symbethe.records import reduce
 
 Ansatz = tuple[tuple[int, ...], ...]
 """For each site of a cell, the orbit of each of its states.
@@ -33,6 +34,9 @@ class Cost(NamedTuple):
     method: str
     seconds: float
     memory: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce(self)
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class Problem:
 
     def __init__(
         self,
-        terms: Sequence[Term],
+        terms: Sequence[EnergyTerm],
         constraints: Sequence[Constraint],
         states: Sequence[int],
         ansatz: Ansatz,

@@ -25,7 +25,7 @@ from symbethe.errors import InputError, no_value
 from symbethe.model import frustration
 from symbethe.model.automorphisms import members, number, orbit
 from symbethe.model.graph import CRYSTAL_FIELD, FIELD, FactorGraph, Observable
-from symbethe.model.laws import FACTOR, Convert, Law, Nishimori, Table
+from symbethe.model.laws import FACTOR, Convert, FiniteLaw, Law, Nishimori
 from symbethe.model.symmetry import Symmetry
 from symbethe.model.terms import product_part
 from symbethe.reading.laws import checked
@@ -58,8 +58,11 @@ class Ensemble:
         degrees: Sequence[Law],
         sublattices: Sequence[Hashable] | None = None,
     ) -> None:
-        self.graph, self.laws, self.degrees = graph, laws, degrees
-        self.unbound, self._unbound_degrees = laws, degrees
+        self.graph = graph
+        self.laws = laws
+        self.degrees = degrees
+        self.unbound = laws
+        self._unbound_degrees = degrees
         self.values: Mapping[str, Any] = {}
         self.is_pooled = bool(graph.kinds[0].degrees)
         self.sublattices = sublattices
@@ -67,14 +70,14 @@ class Ensemble:
 
     @classmethod
     def of(cls, settings: Settings, changes: Mapping[str, Form] | None = None) -> Ensemble:
-        """That of `settings`, in which a law with one value has become that value."""
+        """The ensemble of `settings`, in which a law with one value has become that value."""
         own = {k: x for k, x in (changes or {}).items() if k not in settings.laws}
         values = settings.numbers | own
 
         def bound(law: Law, what: str, of_degrees: bool = False) -> Law:
             law = checked(law.at(values), what, of_degrees)
-            law = law.support() if isinstance(law, Table) else law
-            return law if law.only is None else Table.of(law.only)
+            law = law.support() if isinstance(law, FiniteLaw) else law
+            return law if law.only is None else FiniteLaw.of(law.only)
 
         laws = {k: bound(x, f"the law of {k.lstrip('-')}") for k, x in settings.laws.items()}
         fixed = {k: Form.of(law.only) for k, law in laws.items() if law.only is not None}
@@ -84,7 +87,7 @@ class Ensemble:
             laws[FACTOR] = Nishimori((_one_coupling(graph),))
         count = settings.integers.cells
         degrees = [law for kind in graph.kinds for law in kind.degrees] or [
-            Table.of(Form.of(count) if count else Fraction(port.cells)) for port in graph.ports
+            FiniteLaw.of(Form.of(count) if count else Fraction(port.cells)) for port in graph.ports
         ]
         degrees = [bound(law, "the law of the cells per site", True) for law in degrees]
         return cls(graph, laws, degrees, settings.sublattices)
@@ -101,19 +104,29 @@ class Ensemble:
         found.degrees = [law.at(found.values) for law in self._unbound_degrees]
         return found
 
+    @classmethod
+    def restored(
+        cls,
+        graph: FactorGraph,
+        laws: Mapping[str, Law],
+        degrees: Sequence[Law],
+        sublattices: Sequence[Hashable] | None,
+        values: Mapping[str, Any],
+    ) -> Ensemble:
+        """The ensemble with the unbound `laws` and `degrees`, `at` some `values`."""
+        return cls(graph, laws, degrees, sublattices).at(values)
+
     def settled(self) -> Ensemble:
-        """With its `values` put into the graph, to the precision of floats."""
+        """The ensemble with its `values` put into the graph, to the precision of floats."""
         if not self.values:
             return self
         values = {k: Fraction(f"{float(x):.15g}") for k, x in self.values.items()}
-        own, graph = (
-            self.at(values),
-            self.graph.substitute({k: Form.of(x) for k, x in values.items()}),
-        )
+        own = self.at(values)
+        graph = self.graph.substitute({k: Form.of(x) for k, x in values.items()})
         return Ensemble(graph, own.laws, own.degrees, self.sublattices)
 
     def require_values(self) -> Ensemble:
-        """Itself, unless a parameter is only a name."""
+        """The ensemble itself; it is refused while a parameter is only a name."""
         for name in sorted(self.free):
             raise no_value(name)
         return self
@@ -126,7 +139,7 @@ class Ensemble:
         return set(self.graph.parameters).union(*named, *observed) - self.laws.keys()
 
     def law(self, name: str, beta: Any) -> Law:
-        """That of a parameter, which on the Nishimori line depends on `beta`."""
+        """The law of a parameter, which on the Nishimori line depends on `beta`."""
         law = self.laws[name]
         return law.at_beta(beta) if isinstance(law, Nishimori) else law
 
@@ -171,7 +184,8 @@ class Ensemble:
     @cached_property
     def pools(self) -> tuple[int, ...]:
         """The pool of each site of the model."""
-        ports, alike = self.graph.ports, members(self.port_classes)
+        ports = self.graph.ports
+        alike = members(self.port_classes)
 
         def linked(site: int) -> list[int]:
             own = (alike[self.port_classes[p]] for p in self.graph.ports_at[site])
@@ -210,14 +224,16 @@ class Ensemble:
 
     def densities(self, convert: Convert) -> tuple[list[Any], list[Any]]:
         """Per site of the lattice: the sites that each of the model stands for, and the cells."""
-        graph, sizes = self.graph, list(map(len, members(self.port_classes)))
+        graph = self.graph
+        sizes = list(map(len, members(self.port_classes)))
         links = [
             (self.pools[port.site], port.kind, mean / sizes[c])
             for port, (mean, _), c in zip(
                 graph.ports, self._moments(convert), self.port_classes, strict=True
             )
         ]
-        pools, cells = {0: convert(Fraction(1))}, dict[int, Any]()
+        pools = {0: convert(Fraction(1))}
+        cells: dict[int, Any] = {}
         for _ in graph.kinds:
             cells |= {a: pools[i] * n for i, a, n in links if i in pools and a not in cells}
             pools |= {i: cells[a] / n for i, a, n in links if a in cells and i not in pools}
@@ -232,15 +248,21 @@ class Ensemble:
         return sites, [cells[a] / total for a in range(len(graph.kinds))]
 
     def forward(self, convert: Convert) -> NDArray[Any]:
-        """How many messages of each port make up the cavity field of each port, on average."""
-        classes, alike = self.port_classes, members(self.port_classes)
+        """How many messages of each port make up the cavity field of each port, on average.
+
+        That is the mean excess degree ``E[Q (Q - 1)] / E[Q]`` for the port's own class, and
+        ``E[Q]`` for any other. It is infinite for a power law whose second moment diverges.
+        """
+        classes = self.port_classes
+        alike = members(self.port_classes)
         moments = self._moments(convert)
         found = np.full(
             (len(classes),) * 2, convert(Fraction(0)), float if convert is float else object
         )
         for p, port in enumerate(self.graph.ports):
             for r in self.inputs[port.site]:
-                pair, others = moments[r], alike[classes[r]]
+                pair = moments[r]
+                others = alike[classes[r]]
                 found[p, list(others)] = pair[classes[r] == classes[p]] / len(others)
         return found
 
@@ -249,7 +271,8 @@ class Ensemble:
     @cached_property
     def quantities(self) -> dict[str, list[Part]]:
         """The means that are reported, each under its path in a result."""
-        graph, names = self.graph, {FIELD: "field", CRYSTAL_FIELD: "crystal_field"}
+        graph = self.graph
+        names = {FIELD: "field", CRYSTAL_FIELD: "crystal_field"}
         found = {
             "energy": self._parts(graph.energy),
             "magnetization": self._parts(graph.magnetization),
@@ -265,7 +288,7 @@ class Ensemble:
         return found
 
     def _parts(self, observable: Observable, extensive: bool = True) -> list[Part]:
-        """With the densities of the graph, which only stand in, taken out."""
+        """The parts of `observable`, without the densities of the graph, which only stand in."""
         graph = self.graph
         found = [
             Part(SITE, (i,), np.array(row, object), c * (1 / graph.site_density[i]))
@@ -284,7 +307,8 @@ def _one_coupling(graph: FactorGraph) -> Any:
     ising = all(site.spins.field_unit == 2 for site in graph.sites) and not graph.is_constrained
     found: set[Any] = set()
     for _, tensor, c in (term for kind in graph.kinds for term in kind.terms):
-        form, parts = c.substitute({FACTOR: Form.of(1)}), product_part(tensor) if ising else None
+        form = c.substitute({FACTOR: Form.of(1)})
+        parts = product_part(tensor) if ising else None
         found.add(-form.constant * parts[1] if parts and not form.names else None)
     if not ising or len(found) != 1 or not (strength := found.pop()) or strength < 0:
         raise InputError(

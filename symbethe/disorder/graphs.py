@@ -1,61 +1,153 @@
-"""A finite random graph with the degrees of an ensemble: the configuration model."""
+"""Finite graphs that are wired at random: covers of a lattice, and the configuration model.
+
+Each site has a stub for each of its cells. The stubs are shuffled and dealt to the cells, and then
+exchanged between cells until none is faulty.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symbethe.disorder.ensemble import Ensemble
 from symbethe.errors import InputError
 from symbethe.model.automorphisms import members
-from symbethe.trees.covers import Indices, Wiring, check_size, twin_cells
+from symbethe.model.graph import FactorGraph
+from symbethe.trees.covers import Indices, Wiring, check_size
+
+if TYPE_CHECKING:
+    from symbethe.disorder.ensemble import Ensemble
 
 _REPAIRS = 200
 _ROUND = 1000  # the largest denominator to whose multiple the number of sites is rounded up
 
 
+def random_cover(graph: FactorGraph, sites: int, seed: int) -> Wiring:
+    """The smallest cover of the lattice with at least so many `sites`.
+
+    Each site of a cell is a copy of another site of the model, so no cell names a site twice.
+    """
+    random = np.random.default_rng(seed)
+    sites = _rounded_up(sites, graph.site_density)
+    check_size(int(sum(sites * graph.site_density[i] * q for _, i, q in graph.ports)))
+    origins = _origins(graph.site_density, sites)
+    copies = np.split(np.arange(len(origins)), np.flatnonzero(np.diff(origins)) + 1)
+    cells = []
+    for kind in graph.kinds:
+        stubs = (np.repeat(copies[i], q) for i, q in zip(kind.sites, kind.per_site, strict=True))
+        cells.append(np.column_stack(list(map(random.permutation, stubs))))
+
+    def faults(attempt: int) -> list[Indices]:
+        twins = twin_cells(cells)
+        is_too_dense = sum(map(len, twins)) >= max(100, len(origins))
+        return [] if is_too_dense else twins
+
+    _repair(cells, faults, random, any_column=False)
+    return Wiring(origins, cells)
+
+
 def random_graph(ensemble: Ensemble, sites: int, seed: int) -> Wiring:
-    """At least so many `sites`, whose stubs are matched at random. No cell names a site twice.
+    """At least so many `sites` with the degrees of `ensemble`. No cell names a site twice.
 
     Each site draws its degrees. The few stubs that fill no whole cell are then dropped or added at
-    random; with laws of one value there are none.
+    random; with laws of one value there are none. A graph that is too small for its degrees is
+    refused.
     """
-    graph, random = ensemble.graph, np.random.default_rng(seed)
+    graph = ensemble.graph
+    random = np.random.default_rng(seed)
     shares, densities = ensemble.densities(float)
-    fractions = [Fraction(x).limit_denominator(_ROUND) for x in (*shares, *densities)]
-    fixed = all(law.only is not None for law in ensemble.degrees)
-    unit = math.lcm(*(x.denominator for x in fractions)) if fixed else 1
-    total = unit * -(-sites // unit)
-    check_size(int(total * sum(densities[port.kind] for port in graph.ports)))
-    origins = np.repeat(np.arange(len(shares)), [math.ceil(n * total - 1e-6) for n in shares])
-    pools, cells = np.array(ensemble.pools)[origins], []
-    for a in range(len(graph.kinds)):
-        ports, stubs = graph.ports_of(a), {}
-        for alike in (row for row in members(ensemble.port_classes) if row[0] in ports):
+    if all(law.only is not None for law in ensemble.degrees):
+        fractions = [Fraction(x).limit_denominator(_ROUND) for x in (*shares, *densities)]
+        sites = _rounded_up(sites, fractions)
+    check_size(int(sites * sum(densities[port.kind] for port in graph.ports)))
+    origins = _origins(shares, sites)
+    pools = np.array(ensemble.pools)[origins]
+    cells = [_dealt(ensemble, a, pools, random) for a in range(len(graph.kinds))]
+
+    def faults(attempt: int) -> list[Indices]:
+        repeating = list(map(_repeating_cells, cells))
+        if attempt < _REPAIRS // 4:  # cells on the very same sites are harmless, but best avoided
+            return list(map(np.union1d, repeating, twin_cells(cells)))
+        return repeating
+
+    if not _repair(cells, faults, random, any_column=True):
+        raise InputError(
+            f"{len(origins)} sites are too few for a graph with these degrees; take more"
+        )
+    return Wiring(origins, cells)
+
+
+def _rounded_up(sites: int, densities: Sequence[Fraction]) -> int:
+    """The least number from `sites` on at which all `densities` give whole numbers."""
+    unit = math.lcm(*(n.denominator for n in densities))
+    return unit * math.ceil(Fraction(sites, unit))
+
+
+def _origins(shares: Sequence[Fraction | float], sites: int) -> Indices:
+    """For each site of the graph, the site of the model that it copies."""
+    return np.repeat(np.arange(len(shares)), [math.ceil(n * sites - 1e-6) for n in shares])
+
+
+def _dealt(ensemble: Ensemble, kind: int, pools: Indices, random: np.random.Generator) -> Indices:
+    """The sites of the cells of one `kind`, in rows. `pools` has the pool of each site."""
+    graph = ensemble.graph
+    ports = graph.ports_of(kind)
+    stubs = {}
+    for alike in members(ensemble.port_classes):
+        if alike[0] in ports:
             own = np.flatnonzero(pools == ensemble.pools[graph.ports[alike[0]].site])
             degrees = ensemble.degrees[alike[0]].degrees(random.random(len(own)))
             stubs[alike] = random.permutation(np.repeat(own, np.minimum(degrees, len(own))))
-        count = round(sum(map(len, stubs.values())) / len(ports)) * all(map(len, stubs.values()))
-        rows = np.empty((count, len(ports)), np.intp)
-        for alike, own in stubs.items():
-            rows[:, np.subtract(alike, ports.start)] = random.permutation(
-                np.resize(own, count * len(alike))
-            ).reshape(count, len(alike))
-        cells.append(rows)
+    counts = list(map(len, stubs.values()))
+    count = round(sum(counts) / len(ports)) if all(counts) else 0
+    rows = np.empty((count, len(ports)), np.intp)
+    for alike, own in stubs.items():
+        dealt = random.permutation(np.resize(own, count * len(alike)))
+        rows[:, np.subtract(alike, ports.start)] = dealt.reshape(count, len(alike))
+    return rows
+
+
+def _repair(
+    cells: list[Indices],
+    faults: Callable[[int], list[Indices]],
+    random: np.random.Generator,
+    any_column: bool,
+) -> bool:
+    """Let each faulty cell exchange a site with another cell; and say if no fault is left.
+
+    That site is the last, or with `any_column` a random one. `faults` gives the faulty cells of
+    each kind at an attempt.
+    """
     for attempt in range(_REPAIRS):
-        faults = list(map(_repeating, cells))
-        if attempt < _REPAIRS // 4:  # cells on the very same sites are harmless, but best avoided
-            faults = list(map(np.union1d, faults, twin_cells(cells)))
-        if not any(map(len, faults)):
-            return Wiring(origins, cells)
-        for rows, own in zip(cells, faults, strict=True):
-            others, columns = (random.integers(n or 1, size=len(own)) for n in rows.shape)
+        faulty = faults(attempt)
+        if not any(map(len, faulty)):
+            return True
+        for rows, own in zip(cells, faulty, strict=True):
+            others = random.integers(len(rows) or 1, size=len(own))
+            columns = np.full(len(own), -1)
+            if any_column:
+                columns = random.integers(rows.shape[1], size=len(own))
             for row, other, k in zip(own, others, columns, strict=True):
                 rows[[row, other], k] = rows[[other, row], k]
-    raise InputError(f"{len(origins)} sites are too few for a graph with these degrees; take more")
+    return False
 
 
-def _repeating(rows: Indices) -> Indices:
+def _repeating_cells(rows: Indices) -> Indices:
+    """The cells that name a site twice."""
     return np.flatnonzero((np.diff(np.sort(rows, axis=1), axis=1) == 0).any(axis=1))
+
+
+def twin_cells(cells: list[Indices]) -> list[Indices]:
+    """For each kind, the cells of several sites that have just the sites of an earlier cell."""
+    found = [np.arange(0) for _ in cells]
+    for size in {rows.shape[1] for rows in cells} - {1}:
+        kinds = [a for a, rows in enumerate(cells) if rows.shape[1] == size]
+        scopes = np.sort(np.concatenate([cells[a] for a in kinds]), axis=1)
+        order = np.lexsort(scopes.T)
+        twins = order[1:][(scopes[order[1:]] == scopes[order[:-1]]).all(axis=1)]
+        for a in kinds:
+            found[a], twins = twins[(twins >= 0) & (twins < len(cells[a]))], twins - len(cells[a])
+    return found

@@ -15,7 +15,7 @@ from symbethe.errors import InputError
 from symbethe.model.point import Point
 from symbethe.states.equilibrium import equilibrium
 from symbethe.states.precision import prove
-from symbethe.states.search import survey
+from symbethe.states.search import search_points
 from symbethe.states.solve import frozen_beta
 from symbethe.states.stability import recursion_radius, spectrum
 
@@ -45,7 +45,8 @@ class PooledSystem(System):
 
 def is_fixed(ensemble: Ensemble) -> bool:
     """Whether nothing but the wiring is random, and each site of the model shows all its cells."""
-    graph, classes = ensemble.graph, ensemble.port_classes
+    graph = ensemble.graph
+    classes = ensemble.port_classes
     counts = all(
         law.only == port.cells for law, port in zip(ensemble.degrees, graph.ports, strict=True)
     )
@@ -71,7 +72,8 @@ class FixedFamily(Family):
                 "this needs a model in which nothing is random; with laws there are describe, "
                 "formulas, conditions, critical, solve, sweep, diagram and instance"
             )
-        graph, labels = ensemble.graph, self.settings.sublattices
+        graph = ensemble.graph
+        labels = self.settings.sublattices
         if ensemble.is_pooled:
             return PooledSystem(graph, self.counter, labels or [0] * len(graph.sites), samples)
         return System(graph, self.counter, labels, samples)
@@ -82,7 +84,7 @@ def growths(system: System, point: Point) -> tuple[float, float]:
     near = point if point.beta is not None else Point(frozen_beta(system, point), point.parameters)
     if not near.beta and not system.graph.is_constrained:
         return 0, 0
-    (found,) = survey(system, [near], thorough=False)
+    (found,) = search_points(system, [near], thorough=False)
 
     def measure() -> tuple[float, float]:
         solution = equilibrium(found).solution

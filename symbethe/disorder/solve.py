@@ -15,22 +15,31 @@ from flint import arb
 from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.estimates import Estimate
-from symbethe.algebra.results import Quantity, documented
 from symbethe.algebra.values import INFINITY, MINUS_INFINITY, Value, rounded
+from symbethe.caveats import (
+    Caveat,
+    GlassInstability,
+    NegativeEntropy,
+    Oscillation,
+    Unconverged,
+    Unresolved,
+)
 from symbethe.cavity.system import System
 from symbethe.counting.plan import Options
-from symbethe.disorder import branches, regular
-from symbethe.disorder.branches import Branch, Contest, Workers
+from symbethe.disorder import regular
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.groups import typical_energies
-from symbethe.disorder.orders import SPIN_GLASS
-from symbethe.disorder.paramagnet import FROZEN, Paramagnet
+from symbethe.disorder.exact.paramagnet import FROZEN, Paramagnet
+from symbethe.disorder.local_terms import typical_energies
+from symbethe.disorder.populations import estimators
+from symbethe.disorder.populations.estimators import SampledSolution, Workers
+from symbethe.disorder.populations.solutions import SampledSolutions, lowest_free_energy
 from symbethe.disorder.transitions import DISCONTINUOUS
-from symbethe.errors import Caveat, InputError, LimitError
+from symbethe.errors import InputError, LimitError
 from symbethe.model.automorphisms import members
 from symbethe.model.point import Point
-from symbethe.phases.naming import PARAMAGNET
+from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
 from symbethe.states import solve as pure
+from symbethe.states.results import Quantity, documented
 from symbethe.states.solution import Solution
 
 MAX_BETA_ENERGY = 300
@@ -38,10 +47,12 @@ MAX_BETA_ENERGY = 300
 
 _MARGINAL = 1e-9
 _NOT_EQUILIBRIUM = "these are not the equilibrium values"
-_GLASS = Caveat(
+_GLASS = GlassInstability(
     f"replica symmetry is assumed, and in the spin glass it is unstable: {_NOT_EQUILIBRIUM}"
 )
-_NEGATIVE = Caveat(f"the entropy is negative, so replica symmetry fails: {_NOT_EQUILIBRIUM}")
+_NEGATIVE = NegativeEntropy(
+    f"the entropy is negative, so replica symmetry fails: {_NOT_EQUILIBRIUM}"
+)
 _ALTERNATES = (
     "the recursion does not return to this solution: the fields alternate from shell to shell"
 )
@@ -75,11 +86,14 @@ class RandomSolution(Solution):
         stable: bool,
     ) -> None:
         entropy = values["entropy"]
-        negative = float(entropy.text) < -branches.SIGNIFICANT * float(entropy.error or 0)
-        if negative and not any("entropy is negative" in note for note in notes):
-            notes, stable = [*notes, _NEGATIVE], False
+        negative = float(entropy.text) < -estimators.SIGNIFICANT * float(entropy.error or 0)
+        if negative and not any(isinstance(note, NegativeEntropy) for note in notes):
+            notes = [*notes, _NEGATIVE]
+            stable = False
         super().__init__(values, stable=stable, complete=False, classes=classes, notes=notes)
-        self.method, self.phase, self.is_estimate = method, phase, method != "exact"
+        self.method = method
+        self.phase = phase
+        self.is_estimate = method != "exact"
 
     def as_dict(self) -> dict[str, Any]:
         """The solution as ``symbethe solve --json`` writes it."""
@@ -103,12 +117,15 @@ def solve_fixed(system: System, point: Point, digits: int) -> RandomSolution:
         **found._values,
         "edwards_anderson": escalate(overlap, bits_for(digits + 20), "the overlap"),
     }
-    notes, stable = list(found.notes), found.stable
+    notes = list(found.notes)
+    stable = found.stable
     if system.is_pooled:
         doubts = _doubts(*regular.growths(system, point), is_pooled=True)
-        notes, stable = [x for x in notes if "entropy is negative" not in x] + doubts, not doubts
+        notes = [x for x in notes if not isinstance(x, NegativeEntropy)] + doubts
+        stable = not doubts
     result = RandomSolution(values, "exact", None, notes, found.classes, stable)
-    result.complete, result._later = found.complete, found._later
+    result.complete = found.complete
+    result._later = found._later
     return result
 
 
@@ -117,7 +134,7 @@ def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
     found: list[str] = []
     if glass > 1 + _MARGINAL:
         found.append(
-            Caveat(
+            GlassInstability(
                 "this solution is unstable towards a spin glass, since the variance of small "
                 "changes "
                 f"grows {glass:.3g} times in each shell: replica symmetry fails, and "
@@ -130,7 +147,7 @@ def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
             if is_pooled
             else "this model does not describe that order"
         )
-        found.append(Caveat(f"{_ALTERNATES}; {rest}"))
+        found.append(Oscillation(f"{_ALTERNATES}; {rest}"))
     return found
 
 
@@ -144,7 +161,9 @@ def solve(
     workers: Workers,
 ) -> RandomSolution:
     """The solution of lowest free energy among those that are not unstable towards another."""
-    beta, paramagnet, exact = FROZEN if point.beta is None else float(point.beta), None, None
+    beta = FROZEN if point.beta is None else float(point.beta)
+    paramagnet = None
+    exact = None
     with contextlib.suppress(LimitError):  # the exact average may be out of reach, and sampling not
         paramagnet = Paramagnet.of(ensemble, options)
     growth = paramagnet.growth(np.array([beta])) if paramagnet else None
@@ -152,7 +171,7 @@ def solve(
         notes = _doubts(0, growth.alternating[0], ensemble.is_pooled)
         with contextlib.suppress(LimitError):
             exact = _of_paramagnet(paramagnet, point, digits, notes)
-        if exact and (paramagnet.is_sure or point.beta == 0):
+        if exact and (paramagnet.excludes_jumps or point.beta == 0):
             return exact
     try:
         if point.beta is None:
@@ -163,28 +182,28 @@ def solve(
             raise LimitError(
                 f"for populations, beta times the range of a term is limited to {MAX_BETA_ENERGY}"
             )
-        contest = Contest(ensemble, beta, seed, workers=workers, growth=growth)
-        rivals = branches.finalists(contest.entrants(), margin=2e-3)
+        solutions = SampledSolutions(ensemble, beta, seed, workers=workers, growth=growth)
+        lowest = lowest_free_energy(solutions.candidates(), margin=2e-3)
     except LimitError:
         if not exact:
             raise
         exact.notes += (DISCONTINUOUS,)
         return exact
-    if not exact or rivals != [contest.symmetric]:
-        rivals = branches.finalists(
-            [contest.run(x.plan.start, x.effort_for(tolerance), x.rate) for x in rivals]
+    if not exact or lowest != [solutions.symmetric]:
+        lowest = lowest_free_energy(
+            [solutions.run(x.plan.start, x.effort_for(tolerance), x.rate) for x in lowest]
         )
-    best = max(rivals, key=lambda x: x["potential"])
-    notes = [_tie(contest, best, x) for x in rivals if x is not best]
+    best = max(lowest, key=lambda x: x["potential"])
+    notes = [_tie(solutions, best, x) for x in lowest if x is not best]
     if exact and not best.plan.start.states:
         exact.notes += (*notes, "populations from each ordered start found no lower free energy")
         return exact
-    return _of_branch(contest, best, point, digits, notes)
+    return _of_populations(solutions, best, point, digits, notes)
 
 
-def _tie(contest: Contest, best: Branch, other: Branch) -> str:
-    return Caveat(
-        f"the free energy of another solution ({contest.name(other)}, with m = "
+def _tie(solutions: SampledSolutions, best: SampledSolution, other: SampledSolution) -> str:
+    return Unresolved(
+        f"the free energy of another solution ({solutions.name(other)}, with m = "
         f"{other['magnetization']:.3f}) cannot be told apart from this one's"
     )
 
@@ -212,7 +231,9 @@ def _nested(
 def _of_paramagnet(
     paramagnet: Paramagnet, point: Point, digits: int, notes: list[str]
 ) -> RandomSolution:
-    ensemble, sites = paramagnet.ensemble, paramagnet.graph.sites
+    """The solution of a uniform `paramagnet`: proven, or with the errors of its quadrature."""
+    ensemble = paramagnet.ensemble
+    sites = paramagnet.graph.sites
 
     def means(convert: Any, own: Paramagnet) -> dict[str, Any]:
         beta = (
@@ -242,21 +263,23 @@ def _of_paramagnet(
     values["probabilities"] = [
         [Value.of(Fraction(1, len(x.spins)), digits)] * len(x.spins) for x in sites
     ]
-    method, classes = (
-        "exact" if paramagnet.is_exact else "quadrature",
-        members(ensemble.classes([0] * len(sites))[1]),
-    )
+    method = "exact" if paramagnet.is_exact else "quadrature"
+    classes = members(ensemble.classes([0] * len(sites))[1])
     stable = not any(isinstance(note, Caveat) for note in notes)
     return RandomSolution(
         _nested(ensemble, point, digits, values), method, PARAMAGNET, notes, classes, stable
     )
 
 
-def _of_branch(
-    contest: Contest, best: Branch, point: Point, digits: int, ties: list[str]
+def _of_populations(
+    solutions: SampledSolutions, best: SampledSolution, point: Point, digits: int, ties: list[str]
 ) -> RandomSolution:
-    plan, phase, effort = best.plan, contest.name(best), best.effort
-    ensemble, potential = plan.ensemble, best["potential"]
+    """The `best` of some sampled `solutions`, with the tests of its stability in its notes."""
+    plan = best.plan
+    phase = solutions.name(best)
+    effort = best.effort
+    ensemble = plan.ensemble
+    potential = best["potential"]
 
     def value(x: Estimate) -> Value:
         return Value.estimate(x, x.error)
@@ -277,10 +300,10 @@ def _of_branch(
         growth = best.growth(None)
         factor = f"{max(growth + 1, 0):.3f} +- {max(growth.error, 1e-3):.3f}"
         measured = f"each shell multiplies the variance of small changes by {factor}"
-        if branches.is_positive(growth):
+        if estimators.is_positive(growth):
             phase = SPIN_GLASS if phase == PARAMAGNET else phase
             doubts = [
-                Caveat(
+                GlassInstability(
                     f"replica symmetry is assumed, and is unstable, since {measured}: "
                     f"{_NOT_EQUILIBRIUM}"
                 )
@@ -288,10 +311,11 @@ def _of_branch(
         else:
             verdict = (
                 "stable"
-                if -growth > branches.SIGNIFICANT * growth.error
+                if -growth > estimators.SIGNIFICANT * growth.error
                 else "marginal within the error"
             )
-            notes, doubts = [*notes, f"replica symmetry is {verdict}: {measured}"], []
+            notes = [*notes, f"replica symmetry is {verdict}: {measured}"]
+            doubts = []
     doubts += _doubts(0, 2 * best.alternates, ensemble.is_pooled)
     if not best.is_settled:
         cause = (
@@ -299,8 +323,10 @@ def _of_branch(
             if best.is_steady
             else "the population stopped drifting"
         )
-        notes.append(Caveat(f"the limit on work came before {cause}, as happens near a transition"))
-    named = phase if contest.orders.modes or phase != PARAMAGNET else None  # no symmetry, no name
+        notes.append(
+            Unconverged(f"the limit on work came before {cause}, as happens near a transition")
+        )
+    named = phase if solutions.orders.modes or phase != PARAMAGNET else None  # no symmetry, no name
     own = _nested(ensemble, point, digits, values)
     return RandomSolution(
         own, "population dynamics", named, notes + doubts, members(plan.pools), not doubts

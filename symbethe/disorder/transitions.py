@@ -14,20 +14,21 @@ from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.forms import Form
 from symbethe.algebra.values import Value
+from symbethe.caveats import Oscillation, PossibleJump
 from symbethe.counting.plan import Options
-from symbethe.disorder import edges, scan
-from symbethe.disorder.bonds import MAX_DEGREE, IsingBonds
-from symbethe.disorder.branches import Workers
-from symbethe.disorder.edges import Course, Edge
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.groups import typical_energies
-from symbethe.disorder.orders import SPIN_GLASS
-from symbethe.disorder.paramagnet import GLASS, MAGNETIC, Paramagnet
-from symbethe.disorder.scan import Change, Scanner
-from symbethe.errors import Caveat, LimitError
-from symbethe.model.laws import FACTOR, Nishimori, PowerLaw, Table
+from symbethe.disorder.exact import instabilities
+from symbethe.disorder.exact.bonds import MAX_DEGREE, IsingBonds
+from symbethe.disorder.exact.instabilities import Instability, ParamagnetPath
+from symbethe.disorder.exact.paramagnet import GLASS, MAGNETIC, Paramagnet
+from symbethe.disorder.local_terms import typical_energies
+from symbethe.disorder.populations import scan
+from symbethe.disorder.populations.estimators import Workers
+from symbethe.disorder.populations.scan import EstimatedTransition, Scanner
+from symbethe.errors import LimitError
+from symbethe.model.laws import FACTOR, FiniteLaw, Nishimori, PowerLaw
 from symbethe.model.point import BETA
-from symbethe.phases.naming import PARAMAGNET
+from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
 from symbethe.phases.transition import Transition, Transitions
 from symbethe.reading.settings import Settings
 from symbethe.states.solve import round_down
@@ -37,11 +38,11 @@ ESTIMATED = (
     "a transition with an error is an estimate from populations, which assume replica symmetry; a "
     "phase that is narrower than their grid may be missed"
 )
-DISCONTINUOUS = Caveat(
+DISCONTINUOUS = PossibleJump(
     "a discontinuous transition, which is not sought here, may come before the paramagnet turns "
     "unstable"
 )
-_MAY_JUMP = Caveat(
+_MAY_JUMP = PossibleJump(
     "with more than two states, the order may set in by a jump just before this instability, too "
     "small for populations to resolve"
 )
@@ -51,7 +52,7 @@ _STEPS = 10  # of the grid in any other parameter
 _SHARE = "--share"
 
 
-class Search(NamedTuple):
+class EnsembleSearch(NamedTuple):
     """The model of `settings` with some values `fixed`, and how it is searched."""
 
     settings: Settings
@@ -62,7 +63,7 @@ class Search(NamedTuple):
     digits: int
 
     def ensemble(self, axis: str = BETA, ends: Sequence[Fraction] = ()) -> Ensemble:
-        """With the parameter `axis` free to move between its `ends`, and for now half way."""
+        """The ensemble in which `axis` is free to move between its `ends`, and for now between."""
         for end in ends:
             Ensemble.of(self.settings, {**self.fixed, axis: Form.of(end)}).require_values()
         if axis == BETA:
@@ -83,29 +84,29 @@ class Search(NamedTuple):
             found, phases = self._estimated(None, BETA, _betas(0.5 / total, float(top)), None)
             own = tuple(map(self._transition, found))
             return Transitions(own, top, (ESTIMATED,), end_phases=phases)
-        low, top = edges.beta_range(paramagnet)
-        top, notes = beta_max or top, [ONLY_EDGES]
+        low, top = instabilities.beta_range(paramagnet)
+        top = beta_max or top
+        notes = [ONLY_EDGES]
         if phase := _always_ordered(paramagnet):
             note = (
                 "the second moment of the degrees diverges, so the model is ordered at every "
                 f"temperature: it is a {phase} however hot"
             )
             return Transitions((), top, (note, ONLY_EDGES), end_phases=(phase, phase))
-        own_edges, jumps = edges.in_temperature(paramagnet, top), []
-        end = own_edges[0].at if own_edges else float(top)
-        if not paramagnet.is_sure:
+        exact = instabilities.in_temperature(paramagnet, top)
+        jumps = []
+        end = exact[0].at if exact else float(top)
+        if not paramagnet.excludes_jumps:
             betas = _betas(
-                max(end / 3, low) if own_edges else 25 * low, min(end * 0.999, float(top) / 2)
+                max(end / 3, low) if exact else 25 * low, min(end * 0.999, float(top) / 2)
             )
             try:
-                jumps = self._estimated(paramagnet, BETA, betas, None, closely=bool(own_edges))[0][
-                    :1
-                ]
+                jumps = self._estimated(paramagnet, BETA, betas, None, closely=bool(exact))[0][:1]
             except LimitError:
                 notes.append(DISCONTINUOUS)
         notes += _alternation(paramagnet, end)
         return Transitions(
-            self._joined(Course(paramagnet), own_edges, jumps, None, notes),
+            self._joined(ParamagnetPath(paramagnet), exact, jumps, None, notes),
             top,
             tuple(dict.fromkeys(notes)),
             _percolation=_percolation_threshold(paramagnet, self.options, self.digits),
@@ -121,8 +122,8 @@ class Search(NamedTuple):
         found, phases = self._estimated(paramagnet, axis, places, beta)
         notes: list[str] = []
         if paramagnet:
-            course = Course(paramagnet, axis, beta)
-            own = self._joined(course, course.edges(low, high), found, name, notes)
+            path = ParamagnetPath(paramagnet, axis, beta)
+            own = self._joined(path, path.instabilities(low, high), found, name, notes)
         else:
             own = tuple(self._transition(x, name, beta) for x in found)
         notes.append(ESTIMATED)
@@ -137,27 +138,30 @@ class Search(NamedTuple):
         places: Sequence[float],
         beta: reals.Real | None,
         closely: bool = False,
-    ) -> tuple[list[Change], tuple[str, str]]:
-        scanner, rest = self.scanner(paramagnet), {} if beta is None else {BETA: float(beta)}
+    ) -> tuple[list[EstimatedTransition], tuple[str, str]]:
+        scanner = self.scanner(paramagnet)
+        rest = {} if beta is None else {BETA: float(beta)}
         readings = scanner.grid([{**rest, axis: x} for x in places], self.workers)
         if closely:  # just before an edge, the free energies may differ very little
             readings[-1] = scanner.read(readings[-1].place, scan.FINE)
         found = scanner.between([(axis, readings)], self.workers, refine=True)
-        kept = [x for x in found if not (paramagnet and x.is_edge)]
+        kept = [x for x in found if not (paramagnet and x.leaves_paramagnet)]
         return kept, (readings[0].phase, readings[-1].phase)
 
     def _joined(
         self,
-        course: Course,
-        found: list[Edge],
-        changes: Sequence[Change],
+        path: ParamagnetPath,
+        found: list[Instability],
+        changes: Sequence[EstimatedTransition],
         name: str | None,
         notes: list[str],
     ) -> tuple[Transition, ...]:
         """An edge that a jump out of the paramagnet comes before is that jump's spinodal."""
-        transitions, paramagnet = [], course.paramagnet
+        transitions = []
+        paramagnet = path.paramagnet
         for change in changes:
-            side = (change.low.phase == PARAMAGNET) - (change.high.phase == PARAMAGNET)
+            # 1 if the paramagnet lies below the change, -1 if above, and 0 if on neither side
+            side = int(change.low.phase == PARAMAGNET) - int(change.high.phase == PARAMAGNET)
             beyond = [
                 x
                 for x in found
@@ -165,22 +169,24 @@ class Search(NamedTuple):
             ]
             spinodal = {}
             if side and beyond:
-                found.remove(edge := min(beyond, key=lambda x: abs(x.at - change.at)))
+                instability = min(beyond, key=lambda x: abs(x.at - change.at))
+                found.remove(instability)
                 key = "disordered" if name is None else "below" if side > 0 else "above"
-                own = course.quantities(edge, None, self.digits)
+                own = path.quantities(instability, None, self.digits)
                 spinodal[f"spinodal_{key}"] = own["value" if name else "beta"]
-            transitions.append(self._transition(change, name, course.beta, spinodal))
+            transitions.append(self._transition(change, name, path.beta, spinodal))
             notes.append(ESTIMATED)
-        for edge in found:
-            doubted = edge.mode.power == MAGNETIC and any(
+        for instability in found:
+            doubted = instability.mode.power == MAGNETIC and any(
                 len(x.spins) % 2 or x.spins.by_agreement
                 for x in paramagnet.graph.sites
                 if len(x.spins) > 2
             )
-            notes += [_MAY_JUMP] * doubted
+            if doubted:
+                notes.append(_MAY_JUMP)
             transitions.append(
-                course.transition(
-                    edge, self.digits, "instability" if doubted else "continuous", name
+                path.transition(
+                    instability, self.digits, "instability" if doubted else "continuous", name
                 )
             )
             if (
@@ -201,25 +207,24 @@ class Search(NamedTuple):
 
     def _transition(
         self,
-        change: Change,
+        change: EstimatedTransition,
         name: str | None = None,
         beta: reals.Real | None = None,
         more: Mapping[str, Value] | None = None,
     ) -> Transition:
-        at, phases = change.at, (change.low.phase, change.high.phase)
+        at = change.at
+        phases = (change.low.phase, change.high.phase)
         if beta is None:
             values = {
                 "beta": Value.estimate(at, at.error),
                 "temperature": Value.estimate(1 / at, at.error / at**2),
             }
         else:
-            values = edges.with_temperature(
+            values = instabilities.with_temperature(
                 {"value": Value.estimate(at, at.error)}, beta, self.digits
             )
-        compute, reentrant = (
-            partial(_constant, values | dict(more or {})),
-            _rank(phases[0]) > _rank(phases[1]),
-        )
+        compute = partial(_constant, values | dict(more or {}))
+        reentrant = _rank(phases[0]) > _rank(phases[1])
         return Transition(
             change.order, compute, self.digits, phases, reentrant=reentrant, parameter=name
         )
@@ -257,28 +262,32 @@ def _alternation(paramagnet: Paramagnet, end: float) -> list[str]:
         )
         if paramagnet.ensemble.is_pooled:
             return [f"{start}; a random graph has no sublattices that could order so"]
-        return [Caveat(f"{start}, an order that this lattice model does not describe")]
+        return [Oscillation(f"{start}, an order that this lattice model does not describe")]
     return []
 
 
 def _percolation_threshold(paramagnet: Paramagnet, options: Options, digits: int) -> Value | None:
     """The least share of bonds that carries order. Without frustration it does so at T = 0."""
-    ensemble, bonds = paramagnet.ensemble, paramagnet.bonds
-    if not (bonds and paramagnet.is_sure and 0 in bonds.values):
+    ensemble = paramagnet.ensemble
+    bonds = paramagnet.bonds
+    if not (bonds and paramagnet.excludes_jumps and 0 in bonds.values):
         return None
     present = [x for x in bonds.values if x]
     if min(j * x for j in bonds.strengths for x in present) < 0:
         return None
-    values, share = (present[0], Fraction(0)), Form.of(_SHARE)
-    law = Table((*values, share, share * -1 + 1))
+    values = (present[0], Fraction(0))
+    share = Form.of(_SHARE)
+    law = FiniteLaw((*values, share, share * -1 + 1))
     diluted = Ensemble(ensemble.graph, {FACTOR: law}, ensemble.degrees, ensemble.sublattices)
     own = (
         bonds
         if tuple(bonds.values) == values
         else IsingBonds(diluted, bonds.couplings, values, options)
     )
-    course = Course(Paramagnet(diluted, [own]), _SHARE)
-    for edge in course.edges(0, 1)[:1]:
-        prove = partial(lambda edge: Value.of(course.enclose(edge), digits), edge)
+    path = ParamagnetPath(Paramagnet(diluted, [own]), _SHARE)
+    for instability in path.instabilities(0, 1)[:1]:
+        prove = partial(
+            lambda instability: Value.of(path.enclose(instability), digits), instability
+        )
         return escalate(prove, bits_for(digits), "the threshold at zero temperature")
     return None

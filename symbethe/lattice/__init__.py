@@ -1,4 +1,8 @@
-"""The lattice: the one object through which users reach formulas and numbers."""
+"""The lattice: the one object through which users reach formulas and numbers.
+
+`pure` is its interface, and `with_laws` that of a lattice in which something is random. `symbolic`
+and `numeric` read the arguments, and hand the work to the other folders.
+"""
 
 from symbethe.lattice.pure import Lattice, bethe, count, estimate, hypercubic
 from symbethe.lattice.with_laws import RandomLattice

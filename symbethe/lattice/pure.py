@@ -1,44 +1,36 @@
-"""The lattice without laws, and the shortcuts to it.
+"""The interface of a lattice without laws, and the shortcuts to it.
 
-Start-up is most of the time of a command, so each method imports what only it needs.
+It does no work: `symbolic` gives the formulas, and `numeric` the numbers.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from fractions import Fraction
-from functools import cached_property, partial, update_wrapper
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property, update_wrapper
 from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from symbethe import cells, tasks
-from symbethe.algebra.forms import Form
 from symbethe.algebra.laurent import LaurentPolynomial
+from symbethe.caveats import warned
 from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
 from symbethe.counting.counter import Counter
 from symbethe.counting.plan import Options, check_options
 from symbethe.counting.table import Cost
-from symbethe.errors import Caveat, FieldLimitError, InputError, warned
+from symbethe.errors import InputError
 from symbethe.files import StrPath
-from symbethe.model.graph import FIELD, PROBE, FactorGraph
-from symbethe.model.point import Point
-from symbethe.phases import at_critical
-from symbethe.phases.critical import Scan
-from symbethe.phases.segment import Segment
+from symbethe.lattice import numeric
+from symbethe.lattice.numeric import Given
 from symbethe.phases.transition import Transition, Transitions
-from symbethe.reading import ranges
 from symbethe.reading.cell import Cell
-from symbethe.reading.constants import real
 from symbethe.reading.energies import name_in
 from symbethe.reading.laws import read_factor
 from symbethe.reading.model import MAX_CELLS_PER_SITE, Model
-from symbethe.reading.numbers import check_digits, integer
-from symbethe.reading.settings import BUILT_IN, Settings, is_random
-from symbethe.reading.variables import read_variable
-from symbethe.states import solve
+from symbethe.reading.numbers import integer
+from symbethe.reading.settings import Settings, is_random
+from symbethe.records import Stored
 from symbethe.states.solution import Solution, Solutions
 from symbethe.symbolic.counts import uniform_cost, uniform_partition
 
@@ -47,23 +39,21 @@ if TYPE_CHECKING:
 
     import sympy
 
+    from symbethe.lattice.symbolic import SymbolicLattice
     from symbethe.output.bifurcations import Bifurcations
     from symbethe.output.closed_form import ClosedForm
     from symbethe.output.conditions import Conditions
     from symbethe.output.description import Description
     from symbethe.output.diagram import Diagram
     from symbethe.output.formulas import Formulas
-    from symbethe.output.generic import GenericFormulas
     from symbethe.output.instance import Instance
     from symbethe.output.series import Series
     from symbethe.output.sweep import Sweep
-    from symbethe.symbolic.cavity_map import Generic
-    from symbethe.symbolic.formulas import Derivation, Piece
-    from symbethe.symbolic.generic import Expressions
-    from symbethe.trees import covers, orbits, shells
+    from symbethe.trees.orbits import Orbit
+    from symbethe.trees.shells import Shell
 
 
-class Lattice:
+class Lattice(Stored):
     """A tree of cells in which every site belongs to `cells_per_site` of them.
 
     Nothing is computed until it is asked for. Numbers may be given as integers, fractions,
@@ -143,8 +133,7 @@ class Lattice:
             from symbethe.reading.objects import as_cell
 
             cell = as_cell(cell)
-        self._options = options
-        self._settings = Settings(
+        settings = Settings(
             cell,
             cells_per_site,
             spins,
@@ -160,7 +149,7 @@ class Lattice:
             disorder,
             random and dict(random),
         )
-        self._family = self._make_family()
+        self._family = self._make_family(settings, Counter(options))
 
     def __new__(cls, cell: Any = None, cells_per_site: Any = None, **settings: Any) -> Lattice:
         random = is_random(cell, cells_per_site, settings.get("disorder"), settings.get("random"))
@@ -168,8 +157,16 @@ class Lattice:
 
     update_wrapper(__new__, __init__, ())  # so that help shows the arguments
 
-    def _make_family(self) -> Family:
-        return Family(self._settings, Counter(self._options))
+    def _make_family(self, settings: Settings, counter: Counter) -> Family:
+        return Family(settings, counter)
+
+    @property
+    def _settings(self) -> Settings:
+        return self._family.settings
+
+    @property
+    def _options(self) -> Options:
+        return self._family.counter.options
 
     @classmethod
     def parse(cls, name: StrPath, **settings: Any) -> Lattice:
@@ -257,30 +254,7 @@ class Lattice:
         >>> bethe(3).instance(shells=2)
         <Instance of bethe:3, q = 3, ising: a tree of 10 sites and 9 cells>
         """
-        from symbethe.output.instance import Instance
-
-        self._system.require_values()
-        graph, seed = self._system.declared, integer(seed, "the seed", 0, 2**64)
-        return Instance(
-            self._settings.title(), graph, self._wiring(graph, sites, shells, seed), sites is None
-        )
-
-    @staticmethod
-    def _wiring(
-        graph: FactorGraph,
-        sites: int | None,
-        shells: int | None,
-        seed: int,
-        wire: Callable[[int], covers.Wiring] | None = None,
-    ) -> covers.Wiring:
-        from symbethe.trees import covers
-
-        if ranges.one_of("an instance", sites=sites, shells=shells)[0] == "shells":
-            return covers.finite_tree(
-                graph, integer(shells, "the number of shells", 0, covers.MAX_SHELLS)
-            )
-        size = integer(sites, "the number of sites", 1, covers.MAX_LINKS)
-        return wire(size) if wire else covers.random_cover(graph, size, seed)
+        return numeric.instance(self._settings.title(), self._system, sites, shells, seed)
 
     def count(self) -> LaurentPolynomial:
         """The cell's states as `symbethe.count` gives them: with the same fields on all sites."""
@@ -293,136 +267,74 @@ class Lattice:
     # Formulas
 
     @cached_property
-    def _equations(self) -> Derivation:
-        from symbethe.symbolic.formulas import Derivation
+    def _symbolic(self) -> SymbolicLattice:
+        from symbethe.lattice.symbolic import SymbolicLattice
 
-        return Derivation(self._system)
-
-    def _one_block(self) -> Derivation:
-        if len(self._equations.tables) > 1:
-            raise InputError("this lattice has several kinds of cell; use formulas()")
-        return self._equations
-
-    @property
-    def _cavity_log(self) -> Piece:
-        if len(self._equations.cavity) != 1:
-            raise InputError("this lattice has several cavity fields; use cavity_equations()")
-        return self._equations.cavity[0].pieces[-1]
+        return SymbolicLattice(self._family, has_laws=isinstance(self, self._with_laws))
 
     @property
     def partition(self) -> LaurentPolynomial:
         """The normalisation N: the sum over the cell's states in the cavity fields."""
-        return self._one_block().partitions[0]
+        return self._symbolic.of_one_cell().partitions[0]
 
     @property
     def cavity_numerator(self) -> LaurentPolynomial:
         """The sum with one spin in its first state and no field on it. One cavity field only."""
-        return self._cavity_log.polynomials[0]
+        return self._symbolic.cavity_sums()[0]
 
     @property
     def cavity_denominator(self) -> LaurentPolynomial:
         """The sum with one spin in its last state and no field on it. One cavity field only."""
-        return self._cavity_log.polynomials[1]
+        return self._symbolic.cavity_sums()[1]
 
     @property
     def magnetization_numerator(self) -> LaurentPolynomial:
         """``N m``, less any common factor of its coefficients."""
-        if len(pieces := self._one_block().magnetization.pieces) > 1:
-            raise InputError("m of this lattice has several parts; use magnetization()")
-        return pieces[0].polynomials[0]
+        return self._symbolic.magnetization_numerator()
 
     @property
     def energy_numerator(self) -> LaurentPolynomial:
         """``-N E`` for the couplings with values, less any common factor: ``d`` for the d-cube."""
-        return self._one_block().cell_energies[0].polynomials[0]
-
-    def _generic(self, changes: Mapping[str, Form] | None = None) -> Generic:
-        from symbethe.symbolic.cavity_map import Generic
-
-        return Generic(self._settings, self._family.counter, changes)
-
-    def _expressions(self, changes: Mapping[str, Form] | None = None) -> Expressions:
-        from symbethe.symbolic.generic import Expressions
-
-        return Expressions(self._generic(changes))
-
-    @property
-    def _is_generic(self) -> bool:
-        return any(self._settings.integers)
+        return self._symbolic.of_one_cell().cell_energies[0].polynomials[0]
 
     def cavity_equations(self) -> tuple[sympy.Eq, ...]:
         """The equation of each cavity field: ``h``, or ``h1``, ``h2``, ... if there are several."""
-        from symbethe.algebra.display import equation
-
-        if self._is_generic:
-            found = self._expressions()
-            return tuple(map(equation, map(str, found.fields), found.cavity))
-        return tuple(equation(f.name, self._equations.as_expr(f)) for f in self._equations.cavity)
+        return self._symbolic.cavity_equations()
 
     def cavity_equation(self) -> sympy.Eq:
         """The equation of the only cavity field, ``h``, which has beta absorbed in it."""
-        if len(equations := self.cavity_equations()) != 1:
-            raise InputError("this lattice has several cavity fields; use cavity_equations()")
-        return equations[0]
+        return self._symbolic.cavity_equation()
 
     def magnetization(self) -> sympy.Expr:
         """m in terms of ``beta`` and the cavity fields."""
-        if self._is_generic:
-            return self._expressions().magnetization
-        return self._equations.as_expr(self._equations.magnetization)
+        return self._symbolic.magnetization()
 
     def energy(self) -> sympy.Expr:
         """E per site in terms of ``beta`` and the cavity fields."""
-        if self._is_generic:
-            return self._expressions().energy
-        return self._equations.as_expr(self._equations.energy)
+        return self._symbolic.energy()
 
     def free_energy(self) -> sympy.Expr:
         """f per site in terms of ``beta`` and the cavity fields, right at their solutions."""
-        return (
-            self._expressions().free_energy if self._is_generic else self._equations.free_energy()
-        )
+        return self._symbolic.free_energy()
 
     def entropy(self) -> sympy.Expr:
         """The entropy per site, ``beta (E - f)``, in the same terms."""
-        from symbethe.symbolic.generic import BETA
-
-        return BETA * self.energy() - BETA * self.free_energy()
+        return self._symbolic.entropy()
 
     def specific_heat(self) -> sympy.Expr:
         """dE/dT in the same terms, with the change of the cavity fields."""
-        from symbethe.symbolic.generic import BETA
-
-        formulas = self._expressions()
-        return -(BETA**2) * formulas.derivative(formulas.energy, BETA)
+        return self._symbolic.specific_heat()
 
     def susceptibility(self) -> sympy.Expr:
         """dm/dH in the same terms, with the change of the cavity fields."""
-        import sympy
+        return self._symbolic.susceptibility()
 
-        formulas = self._expressions({FIELD: self._settings.built_in[FIELD] + Form.of(PROBE)})
-        probe = sympy.Symbol(PROBE)
-        return formulas.derivative(formulas.magnetization, probe).xreplace({probe: sympy.S.Zero})
-
-    def formulas(self, *, free_energy: bool = False) -> Formulas | GenericFormulas:
+    def formulas(self, *, free_energy: bool = False) -> Formulas:
         """The cavity equations, m, E, the observables and N, and if asked for the `free_energy`.
 
         Where unlike sites need too many fields, there is only N, with one field on all sites.
         """
-        from symbethe.output.formulas import Formulas
-
-        if self._is_generic:
-            from symbethe.output.generic import GenericFormulas
-
-            return warned(GenericFormulas(self._generic(), free_energy))
-        title = self._settings.title()
-        try:
-            return warned(Formulas(title, self._equations, free_energy))
-        except FieldLimitError as error:
-            if len(self._system.graph.kinds) > 1 or max(map(max, self._system.groups.values())) > 1:
-                raise
-            note = Caveat(f"only N is given, with the same field on all sites: {error}")
-        return warned(Formulas(title, self.count(), False, note))
+        return warned(self._symbolic.formulas(free_energy))
 
     def conditions(self) -> Conditions:
         """The equations of the instabilities, spinodals, tricritical and critical points.
@@ -432,9 +344,7 @@ class Lattice:
         >>> bethe("k").conditions()[0].equations
         ((k - 1)*tanh(beta) - 1,)
         """
-        from symbethe.output.conditions import conditions_of
-
-        return conditions_of(self._generic())
+        return self._symbolic.conditions()
 
     def series(self, variable: object, order: int) -> Series:
         """The exact expansion to this `order` in ``beta``, ``tanh(c*beta)`` or ``exp(-c*beta)``.
@@ -442,11 +352,7 @@ class Lattice:
         >>> bethe("k").series("tanh(beta)", 2).coefficients["reduced_susceptibility"]
         (1, k, k*(k - 1))
         """
-        from symbethe.output.series import MAX_ORDER, Series
-
-        wanted = read_variable(variable), integer(order, "the order", 0, MAX_ORDER)
-        probed = self._generic({FIELD: self._settings.built_in[FIELD] + Form.of(PROBE)})
-        return warned(Series(probed, *wanted))
+        return warned(self._symbolic.series(variable, order))
 
     def closed_form(self) -> ClosedForm:
         """The exact polynomial for ``h``, and its ordered root in radicals where it is quadratic.
@@ -454,16 +360,7 @@ class Lattice:
         >>> bethe(3).closed_form().reduced.as_expr()
         w - x**2 + 2*x + 1
         """
-        from symbethe.output.closed_form import ClosedForm
-        from symbethe.symbolic.closed_form import closed_form
-
-        def ordered() -> list[tuple[sympy.Expr, sympy.Expr]]:
-            betas = [Fraction(float(t.evalf())) for t in self.transitions(digits=15)[-1:]]
-            colder = (b * k for b in betas for k in (Fraction(51, 50), 2, 5))
-            return [(beta, self.solve(beta=beta, digits=30).h) for beta in colder]
-
-        self._system.require_values()
-        return ClosedForm(*closed_form(self._equations, ordered))
+        return self._symbolic.closed_form()
 
     def tanh_equations(self) -> tuple[sympy.Eq, ...]:
         """The equations for h, m and E in ``tanh(beta)`` and ``tanh(h)``, as textbooks have them.
@@ -471,12 +368,7 @@ class Lattice:
         >>> bethe(4).tanh_equations()[0]
         Eq(h, 3*atanh(tanh(beta)*tanh(h)))
         """
-        from symbethe.symbolic.closed_form import tanh_forms
-        from symbethe.symbolic.formulas import Derivation
-
-        system = self._system if self._settings.integers.states else self._generic().system
-        system.require_values()
-        return tanh_forms(Derivation(system), self._settings.integers.cells)
+        return self._symbolic.tanh_equations()
 
     # Numbers
 
@@ -503,21 +395,8 @@ class Lattice:
         >>> bethe(4, coupling=-1).transitions(temperature=1, field="0:5", digits=10)[0].value
         3.710048847
         """
-        from symbethe.loops import correction
-
-        given = beta, temperature, field, crystal_field, coupling, values or None
-        if any(x is not None for x in given):
-            if loops or beta_max is not None:
-                raise InputError("with a range to search, leave out --beta-max and --loops")
-            return warned(Scan(self._segment(*given), check_digits(digits)).transitions())
-        cubic = correction.recognise(self._system, self.cell) if loops else None
-        segment = Segment.in_temperature(self._system, ranges.largest_beta(beta_max))
-        found = Scan(segment, check_digits(digits)).transitions()
-        return warned(correction.corrected(found, cubic) if cubic else found)
-
-    def _segment(self, *given: Any) -> Segment:
-        line = ranges.read_line(self._settings, *given, interval=True)
-        return Segment.of(self._family, line)
+        given = Given(beta, temperature, field, crystal_field, coupling, values)
+        return warned(numeric.transitions(self._family, given, beta_max, loops, digits))
 
     def critical_point(self, *, digits: int = 50, loops: bool = False) -> Transition | None:
         """The hottest of the `transitions`, or None if none is found.
@@ -555,33 +434,10 @@ class Lattice:
         >>> bethe(3).solve(temperature="1:2", where={"magnetization": "1/2"}, digits=8).temperature
         1.7500507
         """
-        digits = check_digits(digits)
+        given = Given(beta, temperature, field, crystal_field, coupling, values)
         if where:
-            from symbethe.phases import levels
-
-            if len(where) != 1:
-                raise InputError("where takes one quantity, since one parameter is solved for")
-            ((name, target),) = where.items()
-            segment = self._segment(beta, temperature, field, crystal_field, coupling, values)
-            return warned(levels.where(segment, str(name), real(target, "the value"), digits))
-        changes = {"crystal_field": crystal_field, "coupling": coupling}
-        changes["values"] = values and {**(self._settings.values or {}), **values}
-        if changes := {key: x for key, x in changes.items() if x is not None}:
-            lattice = self.replace(**changes)
-            return lattice.solve(beta=beta, temperature=temperature, field=field, digits=digits)
-        system, point, critical = self._locate(beta, temperature, field, digits)
-        return warned(critical or solve.solve(system, [point], digits, thorough=True)[0])
-
-    def _locate(
-        self, beta: object, temperature: object, field: object, digits: int
-    ) -> tuple[System, Point, Solution | None]:
-        """The system and the point to solve at, with the solution if that point is critical."""
-        named = isinstance(beta, str) and beta == "critical"
-        system, point = self._family.at(ranges.read_point(0 if named else beta, temperature, field))
-        solve.check(system, [point])
-        if named:
-            return system, point, at_critical.at_first_transition(system, digits)
-        return system, point, at_critical.if_exactly_critical(system, point, digits)
+            return warned(numeric.solve_where(self._family, given, where, digits))
+        return warned(numeric.solve(self._family, given, digits))
 
     def solutions(
         self,
@@ -592,11 +448,7 @@ class Lattice:
         digits: int = 15,
     ) -> Solutions:
         """Every fixed point, metastable and unstable ones too, with the arguments of `solve`."""
-        digits = check_digits(digits)
-        system, point, critical = self._locate(beta, temperature, field, digits)
-        if critical:
-            return Solutions((critical,), critical.complete)
-        return warned(solve.solve_all(system, point, digits))
+        return warned(numeric.solutions(self._family, Given(beta, temperature, field), digits))
 
     def sweep(
         self,
@@ -621,15 +473,9 @@ class Lattice:
         >>> bethe(3).sweep(beta="0:1:3")["magnetization"].round(4)
         array([0.    , 0.    , 0.9918])
         """
-        from symbethe.output.sweep import Sweep
-        from symbethe.phases import sweep
-
-        line = ranges.read_line(
-            self._settings, beta, temperature, field, crystal_field, coupling, values
-        )
-        work = self._family, line, check_digits(digits), *self._workers(executor, progress)
-        found, others = sweep.equilibria(*work), sweep.all_branches(*work) if branches else ()
-        return warned(Sweep(line.title, line, digits, found, self._family, others))
+        given = Given(beta, temperature, field, crystal_field, coupling, values)
+        workers = self._workers(executor, progress)
+        return warned(numeric.sweep(self._family, given, branches, digits, *workers))
 
     def _workers(
         self, executor: Executor | None, progress: tasks.Progress | None
@@ -638,7 +484,7 @@ class Lattice:
 
     def shells(
         self, *, beta: object, boundary: object, count: int, digits: int = 15
-    ) -> tuple[shells.Shell, ...]:
+    ) -> tuple[Shell, ...]:
         """The cavity fields at the `boundary`, and then in each of `count` shells within it.
 
         `boundary` is a number, or a sequence with one for each cavity field. With a single
@@ -647,14 +493,7 @@ class Lattice:
         >>> [s.h for s in hypercubic(2).shells(beta="1/2", boundary="inf", count=2, digits=5)]
         [oo, 1.0000, 0.87484]
         """
-        from symbethe.trees import shells
-
-        point = ranges.read_point(beta, None)
-        count = integer(count, "the number of shells", 0, shells.MAX_SHELLS)
-        solve.check(self._system, [point])
-        base = self._system.base
-        fields = ranges.boundary_fields(boundary, len(base.fields))
-        return tuple(shells.shells(base, point, fields, count, check_digits(digits)))
+        return numeric.shells(self._system, beta, boundary, count, digits)
 
     def orbit(
         self,
@@ -667,7 +506,7 @@ class Lattice:
         values: Mapping[Any, object] | None = None,
         boundary: object = None,
         digits: int = 15,
-    ) -> orbits.Orbit | Bifurcations:
+    ) -> Orbit | Bifurcations:
         """Where the recursion goes from a `boundary`: by default, every site in its first state.
 
         The other arguments are those of `sweep`. If one is a range, the result is the bifurcation
@@ -676,19 +515,8 @@ class Lattice:
         >>> bethe(3, coupling=-1).orbit(beta=1).period
         2
         """
-        from symbethe.output.bifurcations import Bifurcations
-        from symbethe.trees import orbits
-
-        given = beta, temperature, field, crystal_field, coupling, values
-        line = ranges.read_line(self._settings, *given, single=True)
-        ranged = any(map(ranges.is_range, (*given[:-1], *(values or {}).values())))
-        system, points = self._family.across(line)
-        solve.check(system, points)
-        fields = orbits.check(system, points, boundary)
-        if not ranged:
-            return orbits.orbit(system, points[0], fields, check_digits(digits))
-        found = orbits.attractors(system, points, fields, progress=self._options.get("progress"))
-        return Bifurcations(line.title, line, found)
+        given = Given(beta, temperature, field, crystal_field, coupling, values)
+        return numeric.orbit(self._family, given, boundary, digits)
 
     def diagram(
         self,
@@ -715,47 +543,10 @@ class Lattice:
             A second parameter and its values, in place of the temperature. `temperature` or
             `beta` is then one number.
         """
-        from symbethe.output.diagram import Diagram
-        from symbethe.phases.diagram import Plane
-
-        settings, digits = self._settings, check_digits(digits)
-        named = [(parameter, values), against] if against else [(parameter, values)]
-        grids = {str(k): ranges.grid_lines(x, k) for k, x in named}
-        axes = [settings.resolve(k, own=k in settings.names or k not in BUILT_IN) for k in grids]
-        corners = [
-            dict(zip(axes, x, strict=True))
-            for x in itertools.product(*((g[0], g[-1]) for g in grids.values()))
-        ]
-        (columns, *rest), title = grids.values(), settings.title(axes)
-        if against:
-            rows, origin = (
-                rest and rest[0],
-                Point(ranges.read_point(beta, temperature).beta, corners[0]),
-            )
-            if not (rest and origin.beta):
-                raise InputError("a diagram needs two different parameters, and 0 < T < infinity")
-            title += f", beta {beta}" if temperature is None else f", temperature {temperature}"
-        elif beta is not None:
-            raise InputError(
-                "beta is for a diagram in two parameters; give a range of temperatures"
-            )
-        else:
-            rows = [] if temperature is None else ranges.grid_temperatures(temperature)
-            origin = Point(0, corners[0])
-        system = self._family.free(axes, {}, corners)
-        system.require_values(axes)
-        plane = Plane(system, origin, columns)
-        rows = rows or plane.default_temperatures()
-        lines = plane.lines(rows, digits, *self._workers(executor, progress))
-        extent = (columns[0], columns[-1]), (rows[0], rows[-1])
-        up = str(against[0]) if against else "temperature"
-        model = (
-            None
-            if against or self._settings.laws or system.is_pooled
-            else partial(self._generic, {axes[0]: Form.of(axes[0])})
-        )
-        regions = plane.regions()
-        return warned(Diagram(title, parameter, lines, regions, extent, plane.notes, up, model))
+        axes = [(parameter, values), against] if against else [(parameter, values)]
+        workers = self._workers(executor, progress)
+        given = Given(beta, temperature)
+        return warned(numeric.diagram(self._family, axes, given, digits, *workers))
 
 
 def hypercubic(d: int, **settings: Any) -> Lattice:

@@ -5,14 +5,18 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from symbethe import tasks
 from symbethe.algebra.forms import Form
+from symbethe.caveats import warned
 from symbethe.cavity.family import Family
-from symbethe.errors import InputError, warned
+from symbethe.counting.counter import Counter
+from symbethe.errors import InputError
+from symbethe.lattice import numeric
 from symbethe.lattice.pure import Lattice
-from symbethe.model.laws import FACTOR, Nishimori, Table
+from symbethe.model.laws import FACTOR, FiniteLaw, Nishimori
 from symbethe.model.point import BETA, Point
 from symbethe.phases.transition import Transitions
 from symbethe.reading import ranges
@@ -24,12 +28,11 @@ if TYPE_CHECKING:
 
     from symbethe.disorder.ensemble import Ensemble
     from symbethe.disorder.solve import RandomSolution
-    from symbethe.disorder.transitions import Search
+    from symbethe.disorder.transitions import EnsembleSearch
     from symbethe.output.conditions import Conditions
     from symbethe.output.description import Description
     from symbethe.output.diagram import Diagram
     from symbethe.output.instance import Instance
-    from symbethe.symbolic.cavity_map import Generic
 
 _PROBABILITY = "--probability"
 
@@ -47,11 +50,12 @@ class RandomLattice(Lattice):
     log(2)/2
     """
 
-    def _make_family(self) -> Family:
+    def _make_family(self, settings: Settings, counter: Counter) -> Family:
+        from symbethe.disorder.ensemble import Ensemble
         from symbethe.disorder.regular import FixedFamily
 
-        self._ensemble()  # which refuses a bad law
-        return FixedFamily(self._settings, super()._make_family().counter)
+        Ensemble.of(settings)  # which refuses a bad law
+        return FixedFamily(settings, counter)
 
     def _ensemble(self, changes: Mapping[str, Form] | None = None) -> Ensemble:
         from symbethe.disorder.ensemble import Ensemble
@@ -71,18 +75,15 @@ class RandomLattice(Lattice):
         named = set(system.graph.parameters) - {BUILT_IN["field"], BUILT_IN["crystal_field"]}
         return not system.is_pooled or (not named and (system.monotone or system.bonds.clustering))
 
-    def _generic(self, changes: Mapping[str, Form] | None = None) -> Generic:
-        raise InputError(
-            "this needs a model without laws; conditions and formulas serve one with them"
-        )
-
-    def _search(self, fixed: Mapping[str, Form], seed: int, digits: int, *workers: Any) -> Search:
-        from symbethe.disorder.branches import Workers
-        from symbethe.disorder.transitions import Search
+    def _search(
+        self, fixed: Mapping[str, Form], seed: int, digits: int, *workers: Any
+    ) -> EnsembleSearch:
+        from symbethe.disorder.populations.estimators import Workers
+        from symbethe.disorder.transitions import EnsembleSearch
 
         self._settings.require_integers()
         own = Workers(*self._workers(*workers or (None, None)))
-        return Search(
+        return EnsembleSearch(
             self._settings,
             fixed,
             self._options,
@@ -127,15 +128,18 @@ class RandomLattice(Lattice):
         self, *, sites: int | None = None, shells: int | None = None, seed: int = 0
     ) -> Instance:
         """A finite factor graph, with its wiring and its parameters drawn from the laws."""
-        from symbethe.disorder.graphs import random_graph
+        from symbethe.disorder.graphs import random_cover, random_graph
         from symbethe.output.instance import Instance
 
         self._settings.require_integers()
-        ensemble, seed = self._ensemble().require_values(), integer(seed, "the seed", 0, 2**64)
+        ensemble = self._ensemble().require_values()
+        seed = integer(seed, "the seed", 0, 2**64)
         if ensemble.is_pooled and shells is not None:
             raise InputError("an instance of a random graph takes a number of sites, not of shells")
-        wire = (lambda size: random_graph(ensemble, size, seed)) if ensemble.is_pooled else None
-        wiring = self._wiring(ensemble.graph, sites, shells, seed, wire)
+        wire = partial(random_cover, ensemble.graph, seed=seed)
+        if ensemble.is_pooled:
+            wire = partial(random_graph, ensemble, seed=seed)
+        wiring = numeric.wiring(ensemble.graph, sites, shells, wire)
         return Instance(
             self._settings.title(), ensemble.graph, wiring, sites is None, ensemble.laws, seed
         )
@@ -162,7 +166,8 @@ class RandomLattice(Lattice):
                 self._search({}, seed, digits).in_temperature(ranges.largest_beta(beta_max))
             )
         line = self._line(interval=True, **where)
-        fixed, ends = _fixed(line.points[0], line.axis), [p[line.axis] for p in line.points]
+        fixed = _fixed(line.points[0], line.axis)
+        ends = [p[line.axis] for p in line.points]
         if beta_max is not None or self._is_pure(
             fixed | ({} if line.axis == BETA else {line.axis: Form.of(line.axis)})
         ):
@@ -186,20 +191,18 @@ class RandomLattice(Lattice):
             )
         return warned(search.along(line.axis, line.name, ends, line.points[0].beta))
 
-    def _line(self, *, interval: bool = False, single: bool = False, **where: Any) -> ranges.Line:
+    def _line(self, *, interval: bool = False, single: bool = False, **where: Any) -> ranges.Range:
         keys = "beta", "temperature", "field", "crystal_field", "coupling", "values"
         for key in where.keys() - set(keys):
             raise TypeError(f"unexpected keyword argument {key!r}")
         given: list[Any] = [where.get(key) for key in keys]
         return ranges.read_line(self._settings, *given, single=single, interval=interval)
 
-    def _solve(self, point: Point, search: Search, tolerance: object) -> RandomSolution:
+    def _solve(self, point: Point, search: EnsembleSearch, tolerance: object) -> RandomSolution:
         from symbethe.disorder import solve
 
-        goal, fixed = (
-            solve.check_tolerance(ranges.parameter(tolerance, "the tolerance")),
-            _fixed(point),
-        )
+        goal = solve.check_tolerance(ranges.parameter(tolerance, "the tolerance"))
+        fixed = _fixed(point)
         if self._is_fixed(fixed):
             return solve.solve_fixed(*self._family.at(point), search.digits)
         ensemble = self._ensemble(fixed).require_values()
@@ -244,20 +247,18 @@ class RandomLattice(Lattice):
         **where: Any,
     ) -> Any:
         """`solve` along a range, with the arguments of `Lattice.sweep`."""
-        from symbethe.output.random_sweep import RandomSweep
+        from symbethe.output.sweep import Sweep
 
         if branches:
             raise InputError(
                 "with a law, a sweep gives only the equilibrium, and no other branches"
             )
-        line, search = self._line(**where), self._search({}, seed, digits, executor, progress)
+        line = self._line(**where)
+        search = self._search({}, seed, digits, executor, progress)
         quiet = search._replace(workers=search.workers._replace(progress=None))
         jobs = [(point, quiet, tolerance) for point in line.points]
-        return warned(
-            RandomSweep(
-                line, list(tasks.run("sweep", self._solve, jobs, None, search.workers.progress))
-            )
-        )
+        found = list(tasks.run("sweep", self._solve, jobs, None, search.workers.progress))
+        return warned(Sweep(line, search.digits, found, None))
 
     def diagram(  # type: ignore[override]
         self,
@@ -280,16 +281,12 @@ class RandomLattice(Lattice):
         from symbethe.disorder.diagram import draw
         from symbethe.output.diagram import Diagram
 
-        search, name = (
-            self._search({}, seed, digits, executor, progress),
-            str(parameter or probability),
-        )
+        search = self._search({}, seed, digits, executor, progress)
+        name = str(parameter or probability)
         if values is None:
-            name, axis, columns = (
-                "probability",
-                _PROBABILITY,
-                ranges.grid_lines(probability, "probability"),
-            )
+            name = "probability"
+            axis = _PROBABILITY
+            columns = ranges.grid_lines(probability, "probability")
             settings, title = self._by_probability(columns)
             search = search._replace(settings=settings)
         else:
@@ -306,7 +303,8 @@ class RandomLattice(Lattice):
                     progress=progress,
                     **second,
                 )
-            columns, title = ranges.grid_lines(values, name), self._settings.title([axis])
+            columns = ranges.grid_lines(values, name)
+            title = self._settings.title([axis])
         if any(x is not None for x in second.values()):
             raise InputError(
                 "with a law, a diagram is in one parameter and a range of temperatures"
@@ -320,12 +318,12 @@ class RandomLattice(Lattice):
         """The settings in which the first value of the disorder has a name for its probability."""
         law = self._settings.laws.get(FACTOR)
         law = (
-            Table((*law.values, 1, 0))
+            FiniteLaw((*law.values, 1, 0))
             if isinstance(law, Nishimori)
             else law and law.at(self._settings.numbers)
         )
         if (
-            not isinstance(law, Table)
+            not isinstance(law, FiniteLaw)
             or len(law.values) < 2
             or law.names
             or not 0 <= columns[0] < columns[-1] <= 1
@@ -334,9 +332,10 @@ class RandomLattice(Lattice):
                 "a diagram needs a range FROM:TO:POINTS in one parameter; or two values of the "
                 "disorder, and probabilities from 0 to 1"
             )
-        rest, p = law.chances[1:], Form.of(_PROBABILITY)
+        rest = law.probabilities[1:]
+        p = Form.of(_PROBABILITY)
         shares = [x / sum(rest) if sum(rest) else Fraction(1, len(rest)) for x in rest]
-        named = Table((*law.values, p, *((p * -1 + 1) * x for x in shares)))
+        named = FiniteLaw((*law.values, p, *((p * -1 + 1) * x for x in shares)))
         values = " or ".join(spell_form(Form.of(x)) for x in law.values)
         title = f"{self._settings.title([FACTOR])}, couplings times {values}"
         return dataclasses.replace(self._settings, disorder=named), title

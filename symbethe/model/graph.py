@@ -20,7 +20,7 @@ from symbethe.algebra.surds import Exact
 from symbethe.errors import InputError
 from symbethe.model.laws import Law
 from symbethe.model.spins import Spins
-from symbethe.model.terms import Constraint, Tensor, Term, add_terms
+from symbethe.model.terms import Constraint, EnergyTerm, Tensor, add_terms
 
 FIELD, CRYSTAL_FIELD, COUPLING = "--field", "--crystal-field", "--coupling"
 """The parameters that every model has. No name of a user's is spelled like these."""
@@ -48,12 +48,12 @@ class CellKind(NamedTuple):
 
     sites: tuple[int, ...]
     per_site: tuple[int, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[EnergyTerm, ...]
     constraints: tuple[Constraint, ...] = ()
     degrees: tuple[Law, ...] = ()
 
     @property
-    def factors(self) -> list[Term | Constraint]:
+    def factors(self) -> list[EnergyTerm | Constraint]:
         """The terms and the constraints."""
         return [*self.terms, *self.constraints]
 
@@ -71,7 +71,7 @@ class Observable:
     """A sum of functions of single sites, and of terms in one cell of some kinds."""
 
     of_sites: tuple[tuple[Form, SiteFunction], ...] = ()
-    of_cells: tuple[tuple[int, tuple[Term, ...]], ...] = ()
+    of_cells: tuple[tuple[int, tuple[EnergyTerm, ...]], ...] = ()
 
     @classmethod
     def of(cls, function: SiteFunction) -> Observable:
@@ -273,7 +273,7 @@ class FactorGraph:
         def narrow(spins: Spins, row: tuple[int, ...]) -> Spins:
             return spins if len(row) == len(spins) else spins.keeping(row)
 
-        def within(kind: int, parts: Sequence[Term | Constraint]) -> tuple[Any, ...]:
+        def within(kind: int, parts: Sequence[EnergyTerm | Constraint]) -> tuple[Any, ...]:
             rows = [kept[i] for i in self.kinds[kind].sites]
             new = [p._replace(tensor=cut(p.tensor, tuple(rows[i] for i in p.sites))) for p in parts]
             return tuple(part for part in new if part.tensor.array.any())

@@ -99,13 +99,13 @@ class Law:
         return values[np.searchsorted(sums[:-1], levels, "right")].astype(np.int64)
 
 
-class Table(Law):
+class FiniteLaw(Law):
     """Some values, and then their probabilities."""
 
     name, is_finite = "", True
 
     @classmethod
-    def of(cls, value: Any) -> Table:
+    def of(cls, value: Any) -> FiniteLaw:
         """The law with one `value`."""
         return cls((value, Fraction(1)))
 
@@ -115,47 +115,49 @@ class Table(Law):
         return self.numbers[: len(self.numbers) // 2]
 
     @property
-    def chances(self) -> tuple[Any, ...]:
+    def probabilities(self) -> tuple[Any, ...]:
         """The second half."""
         return self.numbers[len(self.numbers) // 2 :]
 
     def check(self) -> None:
-        total = sum(map(Form.of, self.chances), Form())
-        negative = any(not isinstance(p, Form) and p < 0 for p in self.chances)
+        total = sum(map(Form.of, self.probabilities), Form())
+        negative = any(not isinstance(p, Form) and p < 0 for p in self.probabilities)
         if negative or (total - 1 and not total.names):
             raise InputError(
                 "the probabilities must not be negative and must sum to 1; they sum to "
                 + ("what its names do" if total.names else roughly(total.constant, 15))
             )
 
-    def support(self) -> Table:
+    def support(self) -> FiniteLaw:
         """Without the values that never occur, and with equal ones merged."""
         merged: dict[Any, Any] = {}
-        for value, p in zip(self.values, self.chances, strict=True):
+        for value, p in zip(self.values, self.probabilities, strict=True):
             merged[value] = Form.of(p) + merged[value] if value in merged else p
         kept = {value: p for value, p in merged.items() if p}
-        return Table((*kept, *kept.values())).at({})
+        return FiniteLaw((*kept, *kept.values())).at({})
 
     @property
     def only(self) -> Any:
         return self.values[0] if len(self.values) == 1 else None
 
     def rule(self, size: int) -> tuple[Sequence[Any], Sequence[Any]]:
-        return self.values, self.chances
+        return self.values, self.probabilities
 
     def _quantile(self, levels: Floats) -> Floats:
-        sums = np.array(self.chances, float).cumsum()[:-1]
+        sums = np.array(self.probabilities, float).cumsum()[:-1]
         places = sum((levels >= x for x in sums), np.zeros(len(levels), int))
         return np.array(self.values, float)[places]
 
     def moments(self, convert: Convert) -> tuple[Any, Any]:
-        pairs = [(convert(q), convert(p)) for q, p in zip(self.values, self.chances, strict=True)]
+        pairs = [
+            (convert(q), convert(p)) for q, p in zip(self.values, self.probabilities, strict=True)
+        ]
         mean = sum(q * p for q, p in pairs)
         return mean, sum(q * (q - 1) * p for q, p in pairs) / mean
 
     def _weights(self) -> tuple[Floats, Floats]:
         order = np.argsort(np.array(self.values, float))
-        return np.array(self.values, float)[order], np.array(self.chances, float)[order]
+        return np.array(self.values, float)[order], np.array(self.probabilities, float)[order]
 
 
 class Nishimori(Law):
@@ -164,14 +166,14 @@ class Nishimori(Law):
     name, is_finite = "nishimori", True
     values = (Fraction(1), Fraction(-1))
 
-    def at_beta(self, beta: Any) -> Table:
+    def at_beta(self, beta: Any) -> FiniteLaw:
         """The law at `beta`: a ball, a float or an array of them."""
         (strength,) = self.numbers
         if isinstance(beta, arb):
             odds = (-2 * beta * ball(strength)).exp()
         else:
             odds = np.exp(-2 * beta * float(strength))
-        return Table((*self.values, 1 / (1 + odds), odds / (1 + odds)))
+        return FiniteLaw((*self.values, 1 / (1 + odds), odds / (1 + odds)))
 
 
 class Normal(Law):

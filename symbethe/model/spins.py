@@ -14,7 +14,7 @@ from symbethe.algebra import reals
 from symbethe.algebra.forms import Form
 from symbethe.algebra.surds import Exact
 from symbethe.errors import InputError, LimitError
-from symbethe.model.terms import MAX_TERM_STATES, Tensor, Term, tabulate
+from symbethe.model.terms import MAX_TERM_STATES, EnergyTerm, Tensor, tabulate
 
 State = Exact | tuple[Exact, ...]
 """The value of a state: a number, or a tuple of them."""
@@ -57,7 +57,7 @@ class Spins:
         moment, zeeman, square = (tuple(column[s] for s in states) for column in columns)
         return Spins(self.name, tuple(self.values[s] for s in states), moment, zeeman, square)
 
-    def coupled(self, sites: Sequence[int], coupling: Form) -> list[Term]:
+    def coupled(self, sites: Sequence[int], coupling: Form) -> list[EnergyTerm]:
         """The energy ``-coupling * product of the spins of sites``, in which a site may repeat."""
         scope = tuple(sorted(set(sites)))
         if self.by_agreement and (not sites or len(scope) < len(sites)):
@@ -67,7 +67,7 @@ class Spins:
                 f"a term of {len(sites)} spins is past the limit of {MAX_TERM_STATES} states"
             )
         parts = _product(self, tuple(sites.count(i) for i in scope))
-        return [Term(scope, tensor, coupling * -factor) for factor, tensor in parts]
+        return [EnergyTerm(scope, tensor, coupling * -factor) for factor, tensor in parts]
 
 
 def spell_state(value: State) -> str:

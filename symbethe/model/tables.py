@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from symbethe.algebra.forms import Form
 from symbethe.errors import LimitError
 from symbethe.model.graph import FactorGraph
-from symbethe.model.terms import MAX_TERM_STATES, Constraint, Term
+from symbethe.model.terms import MAX_TERM_STATES, Constraint, EnergyTerm
 
-Value = Callable[[Form], Any]
+Evaluate = Callable[[Form], Any]
 """Turns a coefficient into a number."""
 
 
@@ -29,7 +29,7 @@ def cell_shape(graph: FactorGraph, kind: int) -> tuple[int, ...]:
     return shape
 
 
-def spread(part: Term | Constraint, shape: tuple[int, ...]) -> NDArray[Any]:
+def spread(part: EnergyTerm | Constraint, shape: tuple[int, ...]) -> NDArray[Any]:
     """The tensor of `part`, with an axis for every site of its cell."""
     return part.tensor.array.reshape([n if k in part.sites else 1 for k, n in enumerate(shape)])
 
@@ -42,7 +42,7 @@ def forbidden(graph: FactorGraph, kind: int) -> NDArray[np.bool_]:
     return found
 
 
-def cell_table(graph: FactorGraph, kind: int, value: Value, dtype: type = float) -> NDArray[Any]:
+def cell_table(graph: FactorGraph, kind: int, value: Evaluate, dtype: type = float) -> NDArray[Any]:
     """The energy of each state of a cell, without that of its sites; infinite where forbidden."""
     table: NDArray[Any] = np.zeros(shape := cell_shape(graph, kind), dtype)
     for term in graph.kinds[kind].terms:

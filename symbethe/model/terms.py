@@ -86,7 +86,7 @@ class Tensor:
         return hash(self.digest)
 
 
-class Term(NamedTuple):
+class EnergyTerm(NamedTuple):
     """The energy ``coefficient * tensor[states of sites]``. The sites are in rising order."""
 
     sites: tuple[int, ...]
@@ -113,7 +113,7 @@ def tabulate(
     ]
 
 
-def add_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
+def add_terms(terms: Iterable[EnergyTerm]) -> tuple[EnergyTerm, ...]:
     """Add the terms on the same sites, so that equal energies have equal terms."""
     by_sites: dict[tuple[int, ...], dict[Tensor, Form]] = defaultdict(dict)
     for sites, tensor, coefficient in terms:
@@ -125,7 +125,7 @@ def add_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
         parts = tuple((tensor, c) for tensor, c in by_sites[sites].items() if c)
         if parts not in sums:
             sums[parts] = _add(parts) if len(parts) > 1 else list(parts)
-        result += [Term(sites, *part) for part in sums[parts]]
+        result += [EnergyTerm(sites, *part) for part in sums[parts]]
     return tuple(result)
 
 

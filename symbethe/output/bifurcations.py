@@ -9,8 +9,8 @@ import numpy as np
 
 from symbethe.algebra.values import Value
 from symbethe.output import axes
-from symbethe.output.export import Table, column_name
-from symbethe.reading.ranges import Line
+from symbethe.output.export import ResultTable, column_name
+from symbethe.reading.ranges import Range
 from symbethe.trees.orbits import MAX_PERIOD, Attractor
 
 if TYPE_CHECKING:
@@ -21,10 +21,10 @@ _TITLES = ("period", "lyapunov_estimate", "lyapunov_error", "magnetization_estim
 _NOTE = "these values are estimates in floating point; orbit at a single point proves its cycle"
 
 
-class Bifurcations(Table):
+class Bifurcations(ResultTable):
     """The magnetizations that the shells keep visiting at each value of `parameter`."""
 
-    def __init__(self, title: str, line: Line, attractors: Sequence[Attractor]) -> None:
+    def __init__(self, title: str, line: Range, attractors: Sequence[Attractor]) -> None:
         self._title, self._line, self._attractors = title, line, attractors
         self.parameter, self.notes = line.name, (_NOTE,)
 

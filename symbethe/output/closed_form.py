@@ -9,8 +9,9 @@ from typing import Any
 import sympy
 
 from symbethe.algebra.typeset import shorten
-from symbethe.output.expressions import Line, Sheet
+from symbethe.output.expressions import broken
 from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation, Sheet
 
 
 @dataclass(frozen=True)
@@ -41,18 +42,20 @@ class ClosedForm(Sheet):
     energy: sympy.Expr | None = None
     specific_heat: sympy.Expr | None = None
 
-    def _lines(self, style: Style) -> Iterator[Line | str]:
+    def _lines(self, style: Style) -> Iterator[Equation | str]:
         x, beta = sympy.symbols("x beta")
         step = sympy.log(self.variables[x]).expand(force=True) / beta
-        yield from (Line(name.name, [value], name.name) for name, value in self.variables.items())
+        yield from (
+            broken(style, name.name, [value], name.name) for name, value in self.variables.items()
+        )
         equation = self.reduced or self.polynomial
         terms = (sympy.factor(c) * equation.gen**k for (k,), c in equation.terms())
-        yield Line("0", list(terms), "polynomial")
+        yield broken(style, "0", list(terms), "polynomial")
         names = {"h": self.h, "m": self.magnetization, "E": self.energy, "C": self.specific_heat}
         for name, value in names.items():
             if value is not None:
                 in_x = value.replace(sympy.exp, lambda power: x ** (power / beta / step))
-                yield Line(name, [in_x], name)
+                yield broken(style, name, [in_x], name)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(shorten("\n".join(f"{name} = {x}" for name, x in vars(self).items())))

@@ -11,12 +11,13 @@ import sympy
 
 from symbethe.algebra import typeset
 from symbethe.model.point import Point
-from symbethe.output.expressions import Line, Sheet, comment
+from symbethe.output.expressions import broken
 from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation, Sheet, comment
 from symbethe.phases.naming import PARAMAGNET, name_of
 from symbethe.states.phase import Phase
-from symbethe.symbolic.cavity_map import CavityMap, Generic
-from symbethe.symbolic.conditions import Catalogue, Event, Writer, widest
+from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
+from symbethe.symbolic.conditions import ConditionWriter, EventCatalogue, EventCondition, widest
 from symbethe.symbolic.events import Subspace
 
 NECESSARY = (
@@ -66,13 +67,13 @@ class Condition(Sheet):
         yield from (("0", x) for x in (self.system if self.equations is None else self.equations))
         yield from ((name, x) for name, values in self.solved.items() for x in values)
 
-    def _lines(self, style: Style, prefix: str = "") -> Iterator[Line | str]:
+    def _lines(self, style: Style, prefix: str = "") -> Iterator[Equation | str]:
         for k, part in enumerate(self._parts()):
             if isinstance(part, str):
                 yield part
             else:
                 name = part[0] if part[0] == "0" else typeset.symbol(part[0])
-                yield Line(name, [part[1]], f"{prefix}{self.kind}-{k}")
+                yield broken(style, name, [part[1]], f"{prefix}{self.kind}-{k}")
 
     def text(self) -> str:
         """One equation on each line, in sympy's syntax."""
@@ -112,7 +113,7 @@ class Conditions(Sheet, Sequence[Condition]):
     def _remarks(self) -> list[str]:
         return [self._title, *self.notes, *["no event was found"] * (not self)]
 
-    def _lines(self, style: Style) -> Iterator[Line | str]:
+    def _lines(self, style: Style) -> Iterator[Equation | str]:
         yield from self._remarks
         for k, condition in enumerate(self, 1):
             yield from condition._lines(style, f"{k}-")
@@ -129,10 +130,10 @@ class Conditions(Sheet, Sequence[Condition]):
         return typeset.shorten(self.text())
 
 
-def conditions_of(model: Generic) -> Conditions:
+def conditions_of(title: str, model: SymbolicModel) -> Conditions:
     """Those of a model without laws."""
     equations, is_wide = widest(model)
-    catalogue = Catalogue(CavityMap(model, equations))
+    catalogue = EventCatalogue(CavityMap(model, equations))
     events, notes = catalogue.events, [NECESSARY]
     if not is_wide:
         notes.append("only modes that keep the classes of sites and states alike are considered")
@@ -147,8 +148,8 @@ def conditions_of(model: Generic) -> Conditions:
         small = tuple(logs[a] / 100 - 1 for a in range(len(logs)))
         return name_of(Phase(model.system, equations, subspace.partition, small), point)
 
-    def condition(event: Event) -> Condition:
-        writer = Writer(catalogue, event)
+    def condition(event: EventCondition) -> Condition:
+        writer = ConditionWriter(catalogue, event)
         found = writer.equations()
         return Condition(
             event.kind,
@@ -163,4 +164,4 @@ def conditions_of(model: Generic) -> Conditions:
 
     written = (x for x in map(condition, events) if not any(y.is_number for y in x.equations or ()))
     distinct = {(x.kind, x.phase, x.equations or x.system): x for x in written}
-    return Conditions(model.settings.title(), list(distinct.values()), notes)
+    return Conditions(title, list(distinct.values()), notes)

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple
 
 from flint import fmpq_poly
 
 from symbethe.algebra import typeset
 from symbethe.algebra.algebraic import polynomial_text
+from symbethe.algebra.expressions import Variables, in_tanh
 from symbethe.algebra.laurent import latex_multiple, latex_power, text_term
+from symbethe.algebra.ratios import univariate
 from symbethe.counting.plan import Options
-from symbethe.disorder.bonds import MAX_DEGREE, IsingBonds
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.orders import is_uniform
-from symbethe.disorder.paramagnet import GLASS, MAGNETIC
+from symbethe.disorder.exact.bonds import MAX_DEGREE, IsingBonds
+from symbethe.disorder.exact.paramagnet import GLASS, MAGNETIC
+from symbethe.disorder.symmetry import is_uniform
 from symbethe.errors import InputError
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import PowerLaw
-from symbethe.output import latex
-from symbethe.output.latex import Style, StyleOptions
+from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation, Sheet, comment
 from symbethe.output.transitions import polynomial_terms
 
 _NAMES = {MAGNETIC: "F", GLASS: "SG"}
@@ -37,7 +39,7 @@ class _Entry(NamedTuple):
     bottom: list[int]
 
 
-class Criteria:
+class Criteria(Sheet):
     """The growth factors ``lambda`` that reach 1 where the paramagnet turns unstable.
 
     They are ratios of polynomials: in ``t = tanh(J beta)`` if all couplings have one size J, and
@@ -85,7 +87,11 @@ class Criteria:
                         _Entry(power, f"{i},{j}" * (not self._single), *_whole(*ratio))
                     )
 
-    def _equations(self, style: Style) -> list[tuple[str, list[str], str]]:
+    @property
+    def _preamble(self) -> list[str]:
+        return [*self._comments, *self._notes]
+
+    def _lines(self, style: Style) -> list[Equation]:
         angle = latex_multiple(self._step, r"\beta")
         meaning = (
             rf"\tanh({angle[1:]})" if self._letter == "t" else latex_power(style.base, [angle])
@@ -113,22 +119,7 @@ class Criteria:
                     (f"{x}_{{{k}}}", typeset.fill(side, room), f"{x}{k}")
                     for x, side in (("A", top), ("B", bottom))
                 ]
-        return found
-
-    def _displays(self, style: Style) -> list[str]:
-        return [
-            latex.display(name, rows, style, label) for name, rows, label in self._equations(style)
-        ]
-
-    def latex(self, **style: Unpack[StyleOptions]) -> str:
-        """The criteria, to paste into a paper, with the options of `Formulas.latex`."""
-        comments = [f"% {latex.escape(x)}" for x in (*self._comments, *self._notes)]
-        return "\n".join([*comments, *self._displays(Style(**style)), ""])
-
-    def document(self, **style: Unpack[StyleOptions]) -> str:
-        """A whole LaTeX document."""
-        words = latex.words("; ".join([*self._comments, *self._notes]) + ".")
-        return latex.document("\n".join([words, *self._displays(Style(**style))]), Style(**style))
+        return [Equation(*parts) for parts in found]
 
     def _assignments(self) -> dict[str, str]:
         function = "tanh" if self._letter == "t" else "exp"
@@ -141,7 +132,7 @@ class Criteria:
 
     def text(self) -> str:
         """One assignment on each line, in the syntax of Python and sympy."""
-        comments = ["# " + " ".join(x.split()) for x in (*self._comments, *self._notes)]
+        comments = map(comment, self._preamble)
         return "\n".join([*comments, *(f"{k} = {x}" for k, x in self._assignments().items()), ""])
 
     def as_dict(self) -> dict[str, Any]:
@@ -151,19 +142,16 @@ class Criteria:
     def __repr__(self) -> str:
         return typeset.shorten(self.text())
 
-    def _repr_latex_(self) -> str:
-        return typeset.aligned((name, rows) for name, rows, _ in self._equations(latex.NOTEBOOK))
-
 
 def _in_tanh(top: fmpq_poly, bottom: fmpq_poly, power: int) -> tuple[fmpq_poly, fmpq_poly]:
-    """The ratio with ``x = ((1 + t) / (1 - t))^power``."""
-    plus, minus = fmpq_poly([1, 1]) ** power, fmpq_poly([1, -1]) ** power
-    degree = max(top.degree(), bottom.degree())
-    first, second = (
-        sum((plus**k * minus ** (degree - k) * c for k, c in enumerate(p.coeffs())), fmpq_poly([]))
-        for p in (top, bottom)
-    )
-    return first, second
+    """The ratio in ``t = tanh(z)``, where ``x = exp(2 z)^power``."""
+    ring = Variables([], []).ring
+    sides = [
+        ring.from_dict({(power * k,): c for k, c in enumerate(side.coeffs())})
+        for side in (top, bottom)
+    ]
+    top, bottom = (univariate(side, 0) for side in in_tanh(sides, 1))
+    return top, bottom
 
 
 def _whole(top: fmpq_poly, bottom: fmpq_poly) -> tuple[list[int], list[int]]:

@@ -20,7 +20,7 @@ from symbethe.model.graph import CellKind, FactorGraph
 from symbethe.model.spins import spell_state
 from symbethe.model.symmetry import interchangeable
 from symbethe.output import axes, text
-from symbethe.output.export import Table
+from symbethe.output.export import ResultTable
 from symbethe.reading.cell import Cell
 from symbethe.reading.settings import Settings, spell_form, spell_law
 
@@ -33,7 +33,7 @@ _MOST_LISTED = 12
 _MOST_DRAWN = 300
 
 
-class Description(Table):
+class Description(ResultTable):
     """The sites, states, cells, energy, parameters, symmetry and fields of a lattice."""
 
     def __init__(self, settings: Settings, system: System) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,22 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symbethe.algebra import reals
-from symbethe.algebra.results import Quantity, documented
 from symbethe.algebra.values import Value
+from symbethe.errors import SolverError
 from symbethe.output import axes
-from symbethe.output.export import Table, column_name
+from symbethe.output.export import ResultTable, column_name
 from symbethe.output.labels import place_names
-from symbethe.phases.diagram import Line, Region
+from symbethe.phases.diagram.crossings import Place
+from symbethe.phases.diagram.plane import DiagramOrigin, PhaseLine, Region
 from symbethe.phases.transition import AlgebraicPoint
 from symbethe.reading.numbers import check_digits
+from symbethe.records import reduce
+from symbethe.states.results import Quantity, documented
 
 if TYPE_CHECKING:
     import sympy
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symbethe.symbolic.cavity_map import Generic
-    from symbethe.symbolic.special_points import Exact
+    from symbethe.symbolic.special_points import ExactCoordinates
 
 
 def _point(marker: str, label: str, face: str = "black") -> dict[str, Any]:
@@ -57,6 +59,9 @@ class Curve(NamedTuple):
     parameter: NDArray[np.float64]
     temperature: NDArray[np.float64]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce(self)
+
 
 class RoughCurve(NamedTuple):
     """Estimated points in order along one line between two `phases`."""
@@ -67,6 +72,9 @@ class RoughCurve(NamedTuple):
     temperature: NDArray[np.float64]
     parameter_error: NDArray[np.float64]
     temperature_error: NDArray[np.float64]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce(self)
 
 
 @documented
@@ -84,19 +92,39 @@ class SpecialPoint(AlgebraicPoint):
     value = Quantity("The value of the diagram's parameter.")
     temperature = Quantity("The temperature, or in its place the second parameter.")
 
-    def __init__(self, line: Line, exact: Callable[[Line], Exact | None]) -> None:
+    def __init__(self, line: PhaseLine, origin: DiagramOrigin | None) -> None:
+        self.kind = line.kind
+        self._line = line
+        self._origin = origin
         across, up = line.places[0]
-        if found := exact(line):
+        if found := self._exact_coordinates():
             self._exact, value = found
             across = across if across.exact is not None else across._replace(exact=value)
             up = up._replace(exact=reals.combine("/", 1, self._exact.value))
         super().__init__({"value": across, "temperature": up})
-        self.kind, self._line = line.kind, line
+
+    def _locate(self, digits: int) -> Place:
+        if self._line.locate:
+            return self._line.locate(digits)
+        return self._origin.locate(self._line, digits) if self._origin else self._line.places[0]
+
+    def _exact_coordinates(self) -> ExactCoordinates | None:
+        origin = self._origin
+        if not origin or origin.system.is_pooled or len(origin.origin.parameters) > 1:
+            return None
+        if self.kind not in ("tricritical", "critical"):
+            return None
+        from symbethe.symbolic.special_points import DIGITS, exact_special_point
+
+        try:
+            across, up = self._locate(DIGITS)
+        except SolverError:  # its digits stand without an exact form
+            return None
+        return exact_special_point(origin.system, self.kind, across.text, up.text)
 
     def evalf(self, digits: int) -> tuple[sympy.Expr, sympy.Expr]:
         """Both coordinates to so many proven `digits`."""
-        locate = self._line.locate
-        across, up = locate(check_digits(digits)) if locate else self._line.places[0]
+        across, up = self._locate(check_digits(digits))
         return across.rounded(), up.rounded()
 
     def as_dict(self) -> dict[str, Any]:
@@ -105,7 +133,7 @@ class SpecialPoint(AlgebraicPoint):
         return {"kind": self.kind} | super().as_dict() | known
 
 
-class Diagram(Table):
+class Diagram(ResultTable):
     """The transitions in the plane of `parameter` and what it is drawn `against`.
 
     That is the temperature, or at a fixed one a second parameter.
@@ -115,15 +143,15 @@ class Diagram(Table):
         self,
         title: str,
         parameter: str,
-        lines: Sequence[Line],
+        lines: Sequence[PhaseLine],
         regions: Sequence[Region],
         ranges: tuple[tuple[Fraction, Fraction], tuple[Fraction, Fraction]],
         notes: Sequence[str],
         against: str = "temperature",
-        model: Callable[[], Generic] | None = None,
-        estimates: Sequence[Line] = (),
+        origin: DiagramOrigin | None = None,
+        estimates: Sequence[PhaseLine] = (),
     ) -> None:
-        self.against, self._model, self._estimates = against, model, estimates
+        self.against, self._origin, self._estimates = against, origin, estimates
         self._title, self._lines, self._regions, self._ranges = title, lines, regions, ranges
         self.parameter, self.notes = parameter, tuple(dict.fromkeys(notes))
 
@@ -156,15 +184,7 @@ class Diagram(Table):
     def points(self) -> tuple[SpecialPoint, ...]:
         """The special points, each of which can give more digits."""
         marked = (x for x in self._lines if "marker" in _STYLES[x.kind])
-        return tuple(SpecialPoint(x, self._exact) for x in marked)
-
-    def _exact(self, point: Line) -> Exact | None:
-        if not (self._model and point.locate and point.kind in ("tricritical", "critical")):
-            return None
-        from symbethe.symbolic.special_points import DIGITS, exact_special_point
-
-        across, up = point.locate(DIGITS)
-        return exact_special_point(self._model(), point.kind, across.text, up.text)
+        return tuple(SpecialPoint(x, self._origin) for x in marked)
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -269,7 +289,7 @@ class Diagram(Table):
         return f"<Diagram in {self.parameter} and {self.against}: {kinds}>"
 
 
-def _as_dict(line: Line) -> dict[str, Any]:
+def _as_dict(line: PhaseLine) -> dict[str, Any]:
     points, errors = (
         [[getattr(x, key) or "0" for x in p] for p in line.places] for key in ("text", "error")
     )

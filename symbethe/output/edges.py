@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import sympy
 
 from symbethe.algebra.ratios import Unaffordable
-from symbethe.disorder.conditions import EdgeEquations
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.orders import SPIN_GLASS, is_uniform
-from symbethe.disorder.paramagnet import GLASS, MAGNETIC
+from symbethe.disorder.exact.conditions import InstabilityEquations
+from symbethe.disorder.exact.paramagnet import GLASS, MAGNETIC
+from symbethe.disorder.symmetry import is_uniform, name_of_mode
 from symbethe.errors import InputError, LimitError
 from symbethe.model.frustration import gauge
 from symbethe.model.laws import Nishimori, PowerLaw
 from symbethe.output.conditions import NECESSARY, Condition, Conditions
-from symbethe.phases.naming import PARAMAGNET
+from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
 from symbethe.reading.settings import Settings
 from symbethe.symbolic.conditions import solutions
 
@@ -44,12 +46,14 @@ def edge_conditions(settings: Settings, ensemble: Ensemble) -> Conditions:
         if len(x.sites) == 2
     )
     staggered = gauge(len(plain), bonds) if not ensemble.is_pooled else None
-    modes = {(MAGNETIC, plain): "ferromagnet", (GLASS, plain): SPIN_GLASS}
+    modes = {(MAGNETIC, plain): _name(ensemble, plain), (GLASS, plain): SPIN_GLASS}
     if staggered and -1 in staggered:
-        modes[MAGNETIC, staggered] = "antiferromagnet"
+        own_mode = {(MAGNETIC, staggered): _name(ensemble, staggered)}
+        # With unlike sublattices both modes have one equation, which is named by the first.
+        modes = own_mode | modes if -1 in ensemble.signs else modes | own_mode
     found: dict[sympy.Expr, Condition] = {}
     try:
-        edges = EdgeEquations(ensemble)
+        edges = InstabilityEquations(ensemble)
         for (power, signs), phase in modes.items():
             for equation in edges.equations(power, signs):
                 solved = {}
@@ -75,3 +79,9 @@ def edge_conditions(settings: Settings, ensemble: Ensemble) -> Conditions:
             "the conditions of this cell and these laws are too large; critical gives their roots"
         ) from None
     return Conditions(settings.title(), list(found.values()), notes)
+
+
+def _name(ensemble: Ensemble, signs: Sequence[int]) -> str:
+    """That of a mode with these `signs`. Only symmetry makes its size the same on two sites."""
+    kinds = ensemble.classes([0] * len(signs))[1]
+    return name_of_mode(ensemble, [[s * (1 + kind)] for s, kind in zip(signs, kinds, strict=True)])

@@ -11,9 +11,10 @@ from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symbethe.algebra.results import data_frame
 from symbethe.errors import InputError, quote
 from symbethe.files import StrPath, check_writable, write_atomically
+from symbethe.records import Stored
+from symbethe.states.results import data_frame
 
 if TYPE_CHECKING:
     import pandas
@@ -43,7 +44,7 @@ def column_name(name: str, taken: Container[str], prefix: str) -> str:
 
 
 def check_destination(path: StrPath) -> None:
-    """Refuse, before any long work, a path that `Table.save` cannot write."""
+    """Refuse, before any long work, a path that `ResultTable.save` cannot write."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(
             f"cannot tell the format of {quote(str(path))}; end it in {', '.join(_SUFFIXES)}"
@@ -61,7 +62,7 @@ def save_figure(figure: Figure, path: StrPath) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-class Table(abc.ABC):
+class ResultTable(Stored, abc.ABC):
     """Results that can be had as CSV, as JSON, as a DataFrame or as a picture."""
 
     @abc.abstractmethod

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import re
-import textwrap
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Unpack
+from collections.abc import Sequence
 
 import sympy
 from sympy.printing.latex import LatexPrinter
 
 from symbethe.algebra import typeset
-from symbethe.output import latex
-from symbethe.output.latex import Style, StyleOptions
+from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation
 
 _INDENT = 45  # points, for that of a line and for the brackets that a piece may gain
 _TIMES = 11  # for the sign with which a row goes on with a product
@@ -96,58 +94,17 @@ def _fraction(product: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     return top * sympy.Mul(*(x for x in parts if isinstance(x, sympy.exp))), bottom
 
 
-class Line(NamedTuple):
-    """An equation between the LaTeX `name` and the sum of some `terms`, which keep their order."""
+def broken(style: Style, name: str, terms: Sequence[sympy.Expr | str], label: str) -> Equation:
+    """The equation between the LaTeX `name` and the sum of some `terms`, which keep their order.
 
-    name: str
-    terms: Sequence[sympy.Expr | str]
-    label: str = ""
-
-    def rows(self, style: Style) -> list[str]:
-        """The right side, broken into rows. A term that is a text is LaTeX already."""
-        room, parts = style.room(self.name), list[str]()
-        for term in self.terms:
-            first, *rest = [term] if isinstance(term, str) else pieces(term, style, room)
-            parts += ["+" * (bool(parts) and not first.startswith("-")) + first, *rest]
-        rows = typeset.fill(parts or ["0"], room - _TIMES)
-        return [re.sub(r"^((?:\\quad \{\})?)\s*\\,", r"\1\\times ", row) for row in rows]
-
-
-class Sheet:
-    """Equations and remarks between them, as LaTeX, as a document, or in a notebook."""
-
-    def _lines(self, style: Style) -> Iterable[Line | str]:
-        raise NotImplementedError
-
-    def latex(self, **style: Unpack[StyleOptions]) -> str:
-        """The equations, to paste into a paper; the options are those of `Formulas.latex`."""
-        return "\n".join([*self._typeset(Style(**style), lambda x: f"% {latex.escape(x)}"), ""])
-
-    def document(self, **style: Unpack[StyleOptions]) -> str:
-        """A whole LaTeX document; the options are those of `latex`."""
-        parts = self._typeset(Style(**style), lambda x: rf"\par {latex.words(x)}.")
-        return latex.document("\n".join(parts), Style(**style))
-
-    def _typeset(self, style: Style, remark: Any) -> list[str]:
-        return [
-            remark(x)
-            if isinstance(x, str)
-            else latex.display(x.name, x.rows(style), style, x.label)
-            for x in self._lines(style)
-        ]
-
-    def _repr_latex_(self) -> str:
-        return typeset.aligned(
-            row
-            for x in self._lines(latex.NOTEBOOK)
-            for row in (
-                [(latex.text(part), []) for part in textwrap.wrap(x, 80)]
-                if isinstance(x, str)
-                else [(x.name, x.rows(latex.NOTEBOOK))]
-            )
-        )
-
-
-def comment(text: str) -> str:
-    """`text` as one line of a Python comment."""
-    return "# " + "".join(c if c.isprintable() else " " for c in text)
+    A term that is a text is LaTeX already.
+    """
+    room = style.room(name)
+    parts: list[str] = []
+    for term in terms:
+        first, *rest = [term] if isinstance(term, str) else pieces(term, style, room)
+        sign = "+" if parts and not first.startswith("-") else ""
+        parts += [sign + first, *rest]
+    rows = typeset.fill(parts or ["0"], room - _TIMES)
+    rows = [re.sub(r"^((?:\\quad \{\})?)\s*\\,", r"\1\\times ", row) for row in rows]
+    return Equation(name, rows, label)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 from symbethe.algebra import typeset
 from symbethe.algebra.laurent import (
@@ -18,15 +17,8 @@ from symbethe.algebra.laurent import (
 )
 from symbethe.algebra.rationals import common_unit
 from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation
 from symbethe.symbolic.formulas import MAGNETIZATION, Formula, Piece
-
-
-class Equation(NamedTuple):
-    """A left-hand side, the lines of the right-hand side, and the end of its label."""
-
-    name: str
-    rows: list[str]
-    label: str
 
 
 def unused(name: str, taken: Container[str], mark: str) -> str:

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import keyword
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 from symbethe.algebra import typeset
 from symbethe.algebra.forms import natural
 from symbethe.algebra.laurent import LaurentPolynomial, Variable, signed_sum, text_term
 from symbethe.algebra.rationals import spell
 from symbethe.errors import InputError
-from symbethe.output import forms, latex
+from symbethe.output import forms
 from symbethe.output.forms import unused
-from symbethe.output.latex import Style, StyleOptions
-from symbethe.symbolic.formulas import MAGNETIZATION, Derivation, Formula, Piece
+from symbethe.output.latex import Style
+from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.reading.settings import Integers
+from symbethe.symbolic.formulas import LOG_STATES, MAGNETIZATION, Derivation, Formula, Piece
 from symbethe.symbolic.functions import Function
 
 if TYPE_CHECKING:
     import sympy
 
 
-class Formulas:
+class Formulas(Sheet):
     """The cavity equations, m, E and the normalisation N of a lattice.
 
     Terms are ordered by falling exponent of beta, then of the fields. A result that has the name
@@ -32,74 +35,108 @@ class Formulas:
     def __init__(
         self, title: str, source: Derivation | LaurentPolynomial, free_energy: bool, note: str = ""
     ) -> None:
-        self.notes = source.system.ansatz_notes() if isinstance(source, Derivation) else [note]
-        self._comments = [title, *self.notes]
-        self._derivation = derivation = source if isinstance(source, Derivation) else None
-        self._partitions = source.partitions if isinstance(source, Derivation) else [source]
-        self._results: list[Formula] = []
-        self._observables = derivation.observables if derivation else []
-        self._potential = [derivation.potential] if derivation and free_energy else []
-        if derivation:
-            moments = [formula for formula, _ in derivation.class_magnetizations]
-            self._results = [
-                *derivation.cavity,
-                *moments,
-                derivation.magnetization,
-                derivation.energy,
-            ]
-            self._comments += legend(derivation)
+        if not isinstance(source, Derivation):  # there is only N
+            self.notes = [note]
+            self._comments = [title, note]
+            self._partitions = [source]
+            self._results: list[Formula] = []
+            self._potential: list[Formula] = []
+            self._observables: list[Formula] = []
+            self._field_sites: list[tuple[str, list[int]]] = []
+            self._sites = 1
+            self._integers = Integers(None, None)
+            return
+        moments = [formula for formula, _ in source.class_magnetizations]
+        self.notes = source.system.ansatz_notes()
+        self._comments = [title, *self.notes, *_legend(source)]
+        self._partitions = source.partitions
+        self._results = [*source.cavity, *moments, source.magnetization, source.energy]
+        self._potential = [source.potential] if free_energy else []
+        self._observables = source.observables
+        self._field_sites = list(map(source.describe, source.fields))
+        self._sites = source.sites
+        self._integers = source.integers
+
+    @property
+    def _preamble(self) -> list[str]:
+        return self._comments
+
+    @property
+    def _fields(self) -> list[str]:
+        return [x for x in self._partitions[0].variables if x.startswith("h")]
+
+    @cached_property
+    def _parameters(self) -> list[str]:
+        """The names in the formulas that have no value."""
         pieces = [p for f in (*self._results, *self._observables) for p in f.pieces if p.factor]
         sums = [*self._partitions, *(x for piece in pieces for x in piece.polynomials)]
-        products = {
-            *(x for p in sums for x in p.variables),
-            *(x for p in pieces for x in p.symbols),
-        }
-        names = {name for x in products - {MAGNETIZATION} for name in Variable.of(x).names}
-        self._fields = [x for x in self._partitions[0].variables if x.startswith("h")]
-        self._parameters = sorted(names - {"beta", *self._fields}, key=natural)
+        products = {x for total in sums for x in total.variables}
+        products |= {x for piece in pieces for x in piece.symbols}
+        names = {n for x in products - {MAGNETIZATION, LOG_STATES} for n in Variable.of(x).names}
+        names |= set(filter(None, self._integers))
+        return sorted(names - {"beta", *self._fields}, key=natural)
 
-    def latex(self, **style: Unpack[StyleOptions]) -> str:
-        r"""The equations, to paste into a paper.
+    @property
+    def _magnetization(self) -> Formula:
+        if not self._results:
+            raise InputError(f"there are no equations: {self.notes[0]}")
+        return self._results[-2]
 
-        Parameters
-        ----------
-        form : {"paper", "cosh", "polynomial"}
-            Sums of exponentials, as by default; with the pairs in h folded into cosh and sinh; or
-            polynomials in x and y. In the last two, the sums of a long ratio get names.
-        environment : {"align", "eqnarray"}
-            ``align``, the default, needs amsmath; ``eqnarray`` needs no package.
-        columns : {1, 2}
-            Break lines for a column of 345 or of 229 points at a font size of 10 points.
-        exponential : {"mathrm", "rme"}
-            Write ``\mathrm{e}``, or the ``\rme`` of the IOP journals.
-        width : int, optional
-            Break lines for this many points instead.
-        labels : str, optional
-            With ``"eq"``, the equations get the labels ``eq:h``, ``eq:m`` and so on.
+    def _sides(
+        self, fold: bool = False, normalisations: Sequence[sympy.Symbol] = ()
+    ) -> list[sympy.Expr]:
+        """The right-hand sides in sympy, in the order of `_names`.
+
+        Without symbols for the `normalisations`, those are written out, and have no side of their
+        own.
         """
-        comments = [f"% {latex.escape(comment)}" for comment in self._comments]
-        return "\n".join([*comments, *self._displays(Style(**style)), ""])
+        from symbethe.symbolic.expressions import Expressions
 
-    def document(self, **style: Unpack[StyleOptions]) -> str:
-        """A whole LaTeX document; the options are those of `latex`."""
-        chosen = Style(**style)
-        text = latex.words("; ".join(self._comments) + ".")
-        return latex.document("\n".join([text, *self._displays(chosen)]), chosen)
+        states = self._integers.states
+        write = Expressions(self._partitions, self._magnetization, states, fold, normalisations)
+        return [
+            *(map(write.sum, self._partitions) if normalisations else ()),
+            *map(write.side, self._results),
+            *(write.free_energy(potential, self._sites) for potential in self._potential),
+            *map(write.side, self._observables),
+        ]
 
-    def _equations(self, style: Style) -> list[forms.Equation]:
-        def symbol(formula: Formula) -> str:
-            return typeset.symbol(unused(formula.name, self._parameters, "'"))
-
-        sides = {symbol(formula): formula for formula in self._results}
-        sides |= {rf"-\beta {symbol(formula)}": formula for formula in self._potential}
+    def _lines(self, style: Style) -> Iterator[Equation]:
+        if any(self._integers):
+            return self._lines_with_names(style)
+        sides = {self._symbol(formula): formula for formula in self._results}
+        sides |= {rf"-\beta {self._symbol(formula)}": formula for formula in self._potential}
         for formula in self._observables:
-            name = rf"\langle {typeset.symbol(formula.name)} \rangle"
-            sides[name] = formula._replace(name=f"mean-{formula.name}")
+            sides[_mean_symbol(formula)] = formula._replace(name=f"mean-{formula.name}")
         form = forms.BY_NAME[style.form](style, self._partitions, sides, self._parameters)
-        return list(form.equations())
+        return form.equations()
 
-    def _displays(self, style: Style) -> list[str]:
-        return [latex.display(x.name, x.rows, style, x.label) for x in self._equations(style)]
+    def _symbol(self, formula: Formula) -> str:
+        return typeset.symbol(unused(formula.name, self._parameters, "'"))
+
+    def _lines_with_names(self, style: Style) -> Iterator[Equation]:
+        """With a name for an integer, the coefficients are polynomials, which sympy sets."""
+        import sympy
+
+        from symbethe.output.expressions import broken
+
+        if style.form == "polynomial":
+            raise InputError("with a name for an integer, the forms are paper and cosh")
+        sides = self._sides(style.form == "cosh", [sympy.Dummy("N")])
+        results = [*self._results, *self._potential]
+        symbols = [*map(self._symbol, results), *map(_mean_symbol, self._observables)]
+        formulas = [*results, *self._observables]
+        for symbol, side, formula in zip(symbols, sides[1:], formulas, strict=True):
+            yield broken(style, symbol, [side], formula.name.replace("_", "-"))
+        yield broken(style, r"\mathcal{N}", sides[:1], "N")
+
+    def _assignments_with_names(self) -> dict[str, str]:
+        """The same as text."""
+        import sympy
+
+        names = self._names()[1]
+        sides = self._sides(normalisations=[sympy.Symbol(names[0])])
+        return dict(zip(names, map(str, sides), strict=True))
 
     def _names(self) -> tuple[dict[str, str], list[str]]:
         """What the text calls each parameter; and each normalisation and formula, in order."""
@@ -121,6 +158,9 @@ class Formulas:
 
     def text(self) -> str:
         """One assignment on each line, in the syntax of Python and sympy, with N first."""
+        if any(self._integers):
+            lines = (f"{name} = {side}" for name, side in self._assignments_with_names().items())
+            return "\n".join([*map(comment, self._comments), *lines, ""])
         spelled, names = self._names()
         moment = names[len(self._partitions) + len(self._results) - 2] if self._results else ""
 
@@ -151,10 +191,7 @@ class Formulas:
         sides = [*map(total, self._partitions), *map(side, self._results)]
         sides += [*(f"-({side(x)})/beta" for x in self._potential), *map(side, self._observables)]
         remarks = [f"{new} is the parameter {old}" for old, new in spelled.items() if new != old]
-        comments = [
-            "# " + "".join(c if c.isprintable() else " " for c in x)
-            for x in self._comments + remarks
-        ]
+        comments = map(comment, self._comments + remarks)
         return "\n".join([*comments, *map("{} = {}".format, names, sides), ""])
 
     @property
@@ -167,11 +204,7 @@ class Formulas:
         """
         from symbethe.algebra.display import equation
 
-        if not (derivation := self._derivation):
-            raise InputError(f"there are no equations: {self.notes[0]}")
-        sides = list(map(derivation.as_expr, self._results))
-        sides += [derivation.free_energy() for _ in self._potential]
-        sides += map(derivation.as_expr, self._observables)
+        sides = self._sides()
         names = self._names()[1][len(self._partitions) :]
         return {name: equation(name, side) for name, side in zip(names, sides, strict=True)}
 
@@ -184,32 +217,35 @@ class Formulas:
         >>> float(hypercubic(3).formulas().to_numpy()["m"](beta=30, h=200))
         1.0
         """
-        if not self._derivation:
-            raise InputError(f"there are no equations: {self.notes[0]}")
-        common = (
-            ("beta", *self._fields, *self._parameters),
-            self._partitions,
-            self._derivation.magnetization,
+        function = partial(
+            Function,
+            arguments=("beta", *self._fields, *self._parameters),
+            partitions=self._partitions,
+            magnetization=self._magnetization,
+            states=self._integers.states,
         )
-        functions = [Function(formula, *common) for formula in self._results]
-        functions += [Function(formula, *common, over_beta=True) for formula in self._potential]
-        functions += [Function(formula, *common) for formula in self._observables]
+        functions = list(map(function, self._results))
+        functions += [function(formula, over_beta=True) for formula in self._potential]
+        functions += map(function, self._observables)
         return dict(zip(self._names()[1][len(self._partitions) :], functions, strict=True))
 
     def as_dict(self) -> dict[str, Any]:
         """The formulas as ``symbethe formulas --format json`` writes them.
 
         ``formulas`` holds them all in one general form. The other keys are the parts that a lattice
-        with one kind of cell has.
+        with one kind of cell has. With a name for an integer there are ``expressions`` instead.
         """
-        partition, derivation = self._partitions[0], self._derivation
+        if any(self._integers):
+            return {"expressions": self._assignments_with_names(), "notes": self.notes}
+        partition = self._partitions[0]
         data: dict[str, Any] = {}
         if len(self._partitions) == 1:
             data = {"variables": list(partition.variables), "partition": partition.as_list()}
-        if derivation:
+        if self._results:
             names = self._names()[1][len(self._partitions) :]
             moment = names[len(self._results) - 2]
-            data |= _of_one_cell(derivation, moment) if len(self._partitions) == 1 else {}
+            if len(self._partitions) == 1:
+                data |= _of_one_cell(self._results, self._field_sites, moment)
             data["normalisations"] = list(map(_polynomial, self._partitions))
             formulas = (*self._results, *self._potential, *self._observables)
             names = [
@@ -225,20 +261,23 @@ class Formulas:
     def __repr__(self) -> str:
         return typeset.shorten(self.text())
 
-    def _repr_latex_(self) -> str:
-        return typeset.aligned((name, rows) for name, rows, _ in self._equations(latex.NOTEBOOK))
+
+def _mean_symbol(observable: Formula) -> str:
+    return rf"\langle {typeset.symbol(observable.name)} \rangle"
 
 
-def legend(derivation: Derivation, moments: bool = True) -> list[str]:
+def _legend(derivation: Derivation) -> list[str]:
     """What each of several fields, magnetizations and normalisations belongs to."""
     graph, lines = derivation.graph, []
     for field in derivation.fields if len(derivation.fields) > 1 else ():
         state, sites = derivation.describe(field)
         cell = f" in cell {graph.ports[field.port].kind + 1}" * (len(graph.kinds) > 1)
         lines.append(f"{field.name} acts on state {state} of sites {_listed(sites)}{cell}")
-    for formula, own in derivation.class_magnetizations if moments else ():
+    for formula, own in derivation.class_magnetizations:
         lines.append(f"{formula.name} is the magnetization of sites {_listed(own)}")
-    for b, block in enumerate(derivation.equations.blocks if len(derivation.tables) > 1 else ()):
+    for b, block in enumerate(
+        derivation.equations.blocks if len(derivation.partitions) > 1 else ()
+    ):
         lines.append(f"N{b + 1} is the sum over cell {block.kinds[0] + 1}")
     return lines
 
@@ -265,25 +304,26 @@ def _piece(piece: Piece, moment: str) -> dict[str, Any]:
     }
 
 
-def _of_one_cell(derivation: Derivation, moment: str) -> dict[str, Any]:
+def _of_one_cell(
+    results: Sequence[Formula], fields: Sequence[tuple[str, list[int]]], moment: str
+) -> dict[str, Any]:
     data: dict[str, Any] = {}
     cavity = []
-    for field, (name, (own, *rest)) in zip(derivation.fields, derivation.cavity, strict=True):
+    for (state, sites), (name, (own, *rest)) in zip(fields, results, strict=False):
         if len(rest) == 1:
-            state, sites = derivation.describe(field)
             top, bottom = (polynomial.as_list() for polynomial in rest[0].polynomials)
             cavity.append(
                 {"field": name, "state": state, "sites": sites}
                 | {"beta_coefficient": spell(own.factor), "prefactor": spell(rest[0].factor)}
                 | {"numerator": top, "denominator": bottom}
             )
-    if len(cavity) == len(derivation.fields):
+    if len(cavity) == len(fields):
         data["cavity_equations"] = cavity
         for side in ("numerator", "denominator") if len(cavity) == 1 else ():
             data[f"cavity_{side}"] = cavity[0][side]
-    first, *further = derivation.energy.pieces
+    first, *further = results[-1].pieces
     means = {"energy": first}
-    if len(pieces := derivation.magnetization.pieces) == 1 and not pieces[0].symbols:
+    if len(pieces := results[-2].pieces) == 1 and not pieces[0].symbols:
         means = {"magnetization": pieces[0]} | means
     for name, piece in means.items():
         data[f"{name}_prefactor"] = spell(Fraction(piece.factor))

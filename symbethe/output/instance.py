@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symbethe.algebra.forms import Form
+from symbethe.disorder.local_terms import value_of
 from symbethe.errors import InputError, LimitError
 from symbethe.files import StrPath, check_writable, write_atomically
 from symbethe.model import tables
@@ -22,6 +23,7 @@ from symbethe.model.point import Point
 from symbethe.output.factor_files import MAX_ENTRIES, Factor, writer_for
 from symbethe.reading.numbers import check_digits
 from symbethe.reading.ranges import read_point
+from symbethe.records import Stored
 from symbethe.trees.covers import Wiring
 from symbethe.trees.finite import FiniteSolution, solve_tree
 
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 _LARGEST_EXPONENT = -math.log(sys.float_info.min)
 
 
-class Instance:
+class Instance(Stored):
     """A finite factor graph: a random cover of a model, or its tree to some depth.
 
     On a cover, every solution of the lattice is exactly a fixed point of belief propagation, with
@@ -69,8 +71,7 @@ class Instance:
             random = np.random.default_rng([self._seed, k, owner + 1, len(sites), *sites])
             own = law.at_beta(float(point.beta)) if isinstance(law, Nishimori) else law
             draws[name] = own.draw(random, count)
-        terms = (math.prod((draws[x] for x in names), start=float(c)) for names, c in form.terms)
-        return sum(terms) * float(point.beta)
+        return value_of(form, draws, float) * float(point.beta)
 
     def _cell_energies(self, kind: int, point: Point) -> NDArray[np.float64]:
         """Beta E of each cell of a `kind`; or if they are all alike, of one."""

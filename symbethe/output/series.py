@@ -12,17 +12,18 @@ from symbethe.algebra import typeset
 from symbethe.algebra.forms import Form
 from symbethe.algebra.ratios import Unaffordable
 from symbethe.algebra.series import MAX_TERMS
+from symbethe.caveats import NarrowAnsatz
 from symbethe.cavity.equations import CavityEquations
 from symbethe.cavity.system import System
-from symbethe.errors import Caveat, InputError, LimitError
+from symbethe.errors import InputError, LimitError
 from symbethe.model.graph import PROBE
 from symbethe.model.point import Point
-from symbethe.output.expressions import Line, Sheet, comment
+from symbethe.output.expressions import broken
 from symbethe.output.latex import Style
-from symbethe.reading.variables import Expansion
+from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.reading.variables import SeriesVariable
 from symbethe.states import solve
-from symbethe.symbolic.cavity_map import CavityMap, Generic
-from symbethe.symbolic.formulas import form_as_expr
+from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
 from symbethe.symbolic.series import Expander, not_unique
 
 MAX_ORDER = 1000
@@ -48,8 +49,10 @@ class Series(Sheet):
         (T chi), each observable, and ``"log_partition"``: ln Z per site, less its `leading` part.
     """
 
-    def __init__(self, model: Generic, variable: Expansion, order: int) -> None:
-        self._title = model.settings.title()
+    def __init__(
+        self, title: str, model: SymbolicModel, variable: SeriesVariable, order: int
+    ) -> None:
+        self._title = title
         for name in set(variable.monomial) - set(model.system.graph.parameters):
             raise InputError(f"the variable {variable} has {name}, which is no free parameter")
         ground, equations, notes = None, model.system.base, []
@@ -62,7 +65,7 @@ class Series(Sheet):
                 )
         elif model.system.graph.is_constrained:
             notes.append(
-                Caveat("this is the uniform phase, which forbidden states may leave unstable")
+                NarrowAnsatz("this is the uniform phase, which forbidden states may leave unstable")
             )
         try:
             expander = Expander(CavityMap(model, equations), variable, order, ground)
@@ -74,7 +77,7 @@ class Series(Sheet):
             ) from None
         self.coefficients = {name: tuple(row) for name, row in found.items()}
         self.notes = tuple(notes)
-        product = sympy.Symbol("beta") * form_as_expr(Form(((variable.monomial, variable.factor),)))
+        product = sympy.Symbol("beta") * Form(((variable.monomial, variable.factor),)).as_expr()
         self.variable = {"": product, "tanh": sympy.tanh(product), "exp": sympy.exp(-product)}[
             variable.kind
         ]
@@ -93,15 +96,15 @@ class Series(Sheet):
         terms = [c * x**k for k, c in enumerate(self.coefficients[quantity]) if c]
         return [self.leading] * (quantity == "log_partition" and self.leading != 0) + terms
 
-    def _lines(self, style: Style) -> Iterator[Line | str]:
+    def _lines(self, style: Style) -> Iterator[Equation | str]:
         yield from (self._title, *self.notes)
-        yield Line(x := typeset.symbol(self._x.name), [self.variable], "variable")
+        yield broken(style, x := typeset.symbol(self._x.name), [self.variable], "variable")
         for name, row in self.coefficients.items():
             symbol = _SYMBOLS.get(
                 name, rf"\langle {typeset.symbol(name.rpartition('.')[2])} \rangle"
             )
             terms = [*self._terms(name, self._x), f"O({x}^{{{len(row)}}})"]
-            yield Line(symbol, terms, name.replace("_", "-"))
+            yield broken(style, symbol, terms, name.replace("_", "-"))
 
     def text(self) -> str:
         """One assignment on each line, in sympy's syntax."""
@@ -124,7 +127,7 @@ class Series(Sheet):
         return typeset.shorten(self.text())
 
 
-def _ground(model: Generic, variable: Expansion) -> tuple[CavityEquations, list[int]]:
+def _ground(model: SymbolicModel, variable: SeriesVariable) -> tuple[CavityEquations, list[int]]:
     """Equations that can hold the ground state, and its orbit on each port."""
     if name := model.integers.cells:
         raise InputError(
@@ -172,7 +175,7 @@ def _has_rivals(system: System) -> bool:
     base = system.base
     if len(base.blocks) > 1:
         return False
-    gains, point = base.gains(Point(Fraction(1))), Point(Fraction(1))
+    minus_energies, point = base.minus_energies(Point(Fraction(1))), Point(Fraction(1))
     merged = base.merged_occupations(base.symmetry([0] * len(base), point))
-    best = max(gains)
-    return len({merged[t] for t, k, _ in base.entries if gains[k] == best}) > 1
+    best = max(minus_energies)
+    return len({merged[t] for t, k, _ in base.entries if minus_energies[k] == best}) > 1

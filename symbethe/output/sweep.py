@@ -5,39 +5,33 @@ from __future__ import annotations
 import contextlib
 import copy
 import re
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from flint import arb
 from numpy.typing import NDArray
 
-from symbethe.algebra.digits import precision
-from symbethe.algebra.results import Quantity, flatten
 from symbethe.algebra.values import Value
+from symbethe.caveats import Caveat, merged, warned
 from symbethe.cavity.family import Family
-from symbethe.errors import InputError, SymbetheError, quote, warned
-from symbethe.model.point import BETA, Point
-from symbethe.output import axes
-from symbethe.output.export import Table, column_name
-from symbethe.phases.critical import Scan
+from symbethe.errors import InputError, SymbetheError, quote
+from symbethe.model.point import BETA
+from symbethe.output.export import ResultTable, column_name
+from symbethe.output.sweep_picture import ERROR, SweepPicture
+from symbethe.phases.critical import TransitionSearch
 from symbethe.phases.segment import Segment
-from symbethe.phases.sweep import Mark, marks
 from symbethe.phases.transition import Transitions
-from symbethe.reading.ranges import Line
-from symbethe.states.phase import Phase
+from symbethe.reading.ranges import Range
+from symbethe.states.results import GIVEN, Quantity, flatten
 from symbethe.states.solution import Solution
-from symbethe.states.thermodynamics import with_responses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PLOTTED = ("magnetization", "energy", "specific_heat", "entropy", "free_energy", "susceptibility")
 _FLAGS = ("stable", "complete")
-_BRANCHES = {"equilibrium": "-", "metastable": "--", "unstable": ":"}
+_WORDS = ("phase", "estimate", "stable")  # which take their place with laws
 
 
 class _Taken:
@@ -51,54 +45,73 @@ class _Taken:
 TAKEN = _Taken()
 
 
-class Sweep(Table):
+class Sweep(ResultTable):
     """The equilibrium at each value of `parameter`.
 
     ``sweep["energy"]`` is a numpy array, with NaN where the quantity does not apply, and
     ``sweep.solutions[k]`` holds all the proven digits of one point. Besides the `columns`, any
     key of `Solution.as_mpmath` gives an array, such as ``"correlation_length"``.
 
-    If they were asked for, `branches` has the other solutions at each point.
+    With laws, ``sweep["energy_error"]`` has the standard errors, which are 0 where the digits are
+    proven. If they were asked for, `branches` has the other solutions at each point.
     """
 
     def __init__(
         self,
-        title: str,
-        line: Line,
+        line: Range,
         digits: int,
         solutions: Sequence[Solution],
-        family: Family,
+        family: Family | None,
         branches: Sequence[Sequence[Solution]] = (),
     ) -> None:
-        self._title, self._line, self._family, self._digits = title, line, family, digits
-        self.parameter, self.solutions = line.name, tuple(solutions)
-        self._column = column_name(line.name, TAKEN, "parameter") if line.is_named else line.name
-        self._values = (
-            []
-            if line.axis == BETA
-            else [Value.given(p[line.axis], digits).text for p in line.points]
-        )
+        """The `family` is what transitions are sought in. With laws there is none."""
+        self._line = line
+        self._digits = digits
+        self._family = family
+        self._chosen: tuple[str, ...] = ()
+        self.solutions = tuple(solutions)
         self.branches = tuple(
             tuple(s for s in others if not _is_same(s, best))
             for best, others in zip(solutions, branches, strict=False)
         )
-        self._chosen: tuple[str, ...] = ()
+
+    @property
+    def parameter(self) -> str:
+        """The name of what is varied."""
+        return self._line.name
+
+    @property
+    def _has_laws(self) -> bool:
+        return self._family is None
+
+    @cached_property
+    def _column(self) -> str:
+        """The title of the parameter's column."""
+        line = self._line
+        return column_name(line.name, TAKEN, "parameter") if line.is_named else line.name
 
     def _row(self, solution: Solution, k: int) -> dict[str, str]:
-        values = solution._values
-        row = {name: value.text for name, value in values.items() if isinstance(value, Value)}
-        row.pop("correlation_length", None)
-        if len(values["cavity_fields"]) > 1:
-            row.pop("h", None)
-            row |= {f"h{k}": h.text for k, h in enumerate(values["cavity_fields"], 1)}
-        row |= {name: str(getattr(solution, name)).lower() for name in _FLAGS}
-        if self._values:
-            row.setdefault(self._column, self._values[k])
+        """The cells of `solution`, at the point of number `k`, by their titles."""
+        line, values = self._line, solution._values
+        numbers = {name: x for name, x in values.items() if isinstance(x, Value)}
+        numbers.pop("correlation_length", None)
+        words = _WORDS if self._has_laws else _FLAGS
+        observables = {}
         for name, value in values.get("observables", {}).items():
-            row[f"observables.{name}" if name in TAKEN or name == self._column else name] = (
-                value.text
-            )
-        return row
+            is_taken = name in TAKEN or name in (self._column, *words)
+            observables[f"observables.{name}" if is_taken else name] = value
+        if self._has_laws:
+            place = {self._column: Value.given(line.values[k], 15).text}
+            return _with_errors(place, numbers, observables, list(values)) | _words(solution)
+
+        if len(values["cavity_fields"]) > 1:
+            numbers.pop("h", None)
+            numbers |= {f"h{j}": h for j, h in enumerate(values["cavity_fields"], 1)}
+        row = {name: value.text for name, value in numbers.items()}
+        row |= {name: str(getattr(solution, name)).lower() for name in _FLAGS}
+        if line.axis != BETA:
+            row.setdefault(self._column, Value.given(line.points[k][line.axis], self._digits).text)
+        return row | {name: value.text for name, value in observables.items()}
 
     @cached_property
     def _records(self) -> list[dict[str, str]]:
@@ -115,8 +128,11 @@ class Sweep(Table):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The distinct notes of all points."""
-        return tuple(dict.fromkeys(note for s in self.solutions for note in s.notes))
+        """The distinct notes of all points; with laws, only the caveats, merged."""
+        notes = [note for solution in self.solutions for note in solution.notes]
+        if self._has_laws:
+            return merged(note for note in notes if isinstance(note, Caveat))
+        return tuple(dict.fromkeys(notes))
 
     def __len__(self) -> int:
         return len(self.solutions)
@@ -126,18 +142,19 @@ class Sweep(Table):
 
     def _text(self, name: str, solution: Solution, k: int) -> str:
         if name in self.columns:
-            return self._row(solution, k).get(name, "")
+            row = self._records[k] if solution is self.solutions[k] else self._row(solution, k)
+            return row.get(name, "")
         value = flatten(solution._all()).get(name)
         return value.text if value else ""
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         cells = [self._text(name, solution, k) for k, solution in enumerate(self.solutions)]
-        if not any(cells):
+        if name not in self.columns and not any(cells):
             raise InputError(
                 f"the sweep has no column {quote(name)}; use {', '.join(self.columns)}"
             )
-        if name in _FLAGS:
-            return np.array([cell == "true" for cell in cells])
+        if name in (_WORDS if self._has_laws else _FLAGS):
+            return np.array(cells if name == "phase" else [cell == "true" for cell in cells])
         return np.array([float(cell or "nan") for cell in cells])
 
     def _only(self, quantities: Sequence[str]) -> Sweep:
@@ -149,24 +166,21 @@ class Sweep(Table):
         return chosen
 
     def _rows(self) -> list[Sequence[str]]:
-        if not (self._chosen or self.branches):
-            return [
-                self.columns,
-                *([row.get(name, "") for name in self.columns] for row in self._records),
-            ]
-        names = (
-            tuple(dict.fromkeys((self._column, *self._chosen))) if self._chosen else self.columns
-        )
-        rows = [[*names, "branch"]]
-        for k, best in enumerate(self.solutions):
-            for s in (best, *(self.branches[k] if self.branches else ())):
-                rows.append(
-                    [
-                        *(self._text(name, s, k) for name in names),
-                        "equilibrium" if s is best else _branch(s, best),
-                    ]
-                )
-        return [row if self.branches else row[:-1] for row in rows]
+        names = self.columns
+        if self._chosen and self._has_laws:
+            wanted = {self._column, *self._chosen, *(name + ERROR for name in self._chosen)}
+            names = tuple(dict.fromkeys((*(x for x in names if x in wanted), *self._chosen)))
+        elif self._chosen:
+            names = tuple(dict.fromkeys((self._column, *self._chosen)))
+        if not self.branches:
+            rows = ([self._text(x, s, k) for x in names] for k, s in enumerate(self.solutions))
+            return [names, *rows]
+        table: list[Sequence[str]] = [[*names, "branch"]]
+        for k, (best, others) in enumerate(zip(self.solutions, self.branches, strict=True)):
+            for solution in (best, *others):
+                kind = "equilibrium" if solution is best else _branch(solution, best)
+                table.append([*(self._text(name, solution, k) for name in names), kind])
+        return table
 
     def as_dict(self) -> dict[str, Any]:
         """The sweep as ``symbethe sweep`` writes it in JSON."""
@@ -180,115 +194,35 @@ class Sweep(Table):
 
     @cached_property
     def _segment(self) -> Segment:
+        if self._family is None:
+            raise InputError("with a law, a sweep does not seek the transitions; critical does")
         if len({float(x) for x in self._line.values}) < 2:
             raise InputError("a sweep of one point has no transitions")
         return Segment.of(self._family, self._line)
 
     @cached_property
     def _transitions(self) -> Transitions:
-        return Scan(self._segment, self._digits).transitions()
+        return TransitionSearch(self._segment, self._digits).transitions()
 
     @property
     def transitions(self) -> Transitions:
         """The transitions within the range, as `Lattice.transitions` gives them."""
         return warned(self._transitions)
 
-    @cached_property
-    def _marks(self) -> list[Mark]:
-        try:
-            return marks(self._segment)
-        except InputError:
-            return []
-
-    @cached_property
-    def _stretches(self) -> list[tuple[str, list[dict[str, float]]]]:
-        """For each stretch of a branch, its kind and the quantities along it."""
-        from symbethe.phases.continuation import stretches
-
-        try:
-            segment = self._segment._replace(low=Fraction(self._segment.grid()[0]))
-        except InputError:
-            return []
-        return [
-            (kind, [self._rough_row(*pair) for pair in zip(phases, points, strict=True)])
-            for kind, phases, points in stretches(segment)
-        ]
-
-    def _rough_row(self, phase: Phase, point: Point) -> dict[str, float]:
-        with precision(64):
-            found = vars(with_responses(phase.unproven(point)))
-        row = {**found, **(found["observables"] or {})}
-        row |= {f"h{k}": h for k, h in enumerate(found["cavity_fields"], 1)}
-        row |= {"beta": point.beta, "temperature": 1 / point.beta}
-        if self._line.axis != BETA:
-            row[self._column] = point[self._line.axis]
-        return {name: float(x) for name, x in row.items() if isinstance(x, arb | Fraction | float)}
-
     def plot(
         self, quantities: str | Sequence[str] | None = None, *, ax: Axes | None = None, **style: Any
     ) -> Figure:
         """One panel for each of `quantities`, or one quantity on the axes `ax`.
 
-        A transition is marked by the limits on both its sides, and points that are not stable are
-        crossed. `style` goes to matplotlib's ``plot``.
+        A transition is marked by the limits on both its sides, an estimate has its error bar, and
+        points that are not stable are crossed. `style` goes to matplotlib's ``plot``.
         """
         names = [quantities] if isinstance(quantities, str) else list(quantities or self._chosen)
-        if ax is not None:
-            if len(names) > 1:
-                raise InputError("one pair of axes takes one quantity")
-            self._draw(ax, (names or _PLOTTED)[0], {"label": axes.plain(self._title)} | style)
-            return axes.figure_of(ax)
-        names = names or [name for name in _PLOTTED if name in self.columns]
-        figure, panels = axes.grid_of(len(names), self._title)
-        for name, panel in zip(names, panels, strict=False):
-            self._draw(panel, name, {"color": axes.BLUE} | style)
-            if name == "magnetization" and "staggered_magnetization" in self.columns:
-                self._curve(panel, f"staggered_{name}", {"color": axes.GREEN, "label": "staggered"})
-        axes.legend_below(figure, panels)
-        return figure
+        return self._picture.draw(names, ax, style)
 
-    def _draw(self, panel: Axes, name: str, style: dict[str, Any]) -> None:
-        colour = self._curve(panel, name, style)
-        x, unstable = self[self._column], ~self["stable"]
-        if unstable.any():
-            panel.plot(
-                x[unstable], self[name][unstable], "x", color=axes.ORANGE, ms=3, label="not stable"
-            )
-        if name in ("susceptibility", "specific_heat"):  # these diverge where a branch ends
-            panel.set_ylim(panel.get_ylim(), auto=not self.branches)
-        for kind, dashes in _BRANCHES.items() if self.branches else ():
-            curves = (rows for own, rows in self._stretches if own == kind)
-            places = [
-                [row.get(key, np.nan) for key in (self._column, name)]
-                for rows in curves
-                for row in (*rows, {})
-            ]
-            if places:
-                label = None if kind == "equilibrium" else kind
-                panel.plot(*np.array(places).T, dashes, color=colour, linewidth=0.9, label=label)
-        panel.set(xlabel=axes.label(self.parameter, self._line.is_named), ylabel=axes.label(name))
-
-    def _curve(self, panel: Axes, name: str, style: dict[str, Any]) -> Any:
-        """Draw the equilibrium, broken at each transition, and give its colour."""
-        values = self[name]
-        points = [(x, 0, y) for x, y in zip(self[self._column], values, strict=True)]
-        ceiling, limits = 10 * np.abs(values[np.isfinite(values)]).max(initial=0), []
-        # A point on a transition has either phase, and gives way to the two limits.
-        extent = 0 if self._line.axis == BETA else np.ptp(self[self._column])
-        for at, _, below, above in self._marks:
-            inverse = self.parameter == "temperature" and not self._line.is_named
-            x, sides = (1 / at, (above, below)) if inverse else (at, (below, above))
-            ys = [float(self._text(name, side, 0) or "nan") for side in sides]
-            ys = [y if name != "susceptibility" or abs(y) < ceiling else np.nan for y in ys]
-            points = [p for p in points if abs(p[0] - x) > 1e-5 * (abs(x) + extent)]
-            points += [(x, -1, ys[0]), (x, 0, np.nan), (x, 1, ys[1])]
-            limits.append((x, ys))
-        xs, _, heights = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
-        style = {"marker": "." if len(values) < 30 else ""} | style
-        (line,) = panel.plot(xs, heights, **style)
-        for x, ys in limits:
-            panel.plot([x, x], ys, ":o", color=line.get_color(), linewidth=0.7, ms=3.5, mfc="white")
-        return line.get_color()
+    @cached_property
+    def _picture(self) -> SweepPicture:
+        return SweepPicture(self)
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self)} points in {self.parameter}: {', '.join(self.columns)}>"
@@ -306,3 +240,26 @@ def _branch(solution: Solution, best: Solution) -> str:
         if solution._values["free_energy"] == best._values["free_energy"]
         else "metastable"
     )
+
+
+def _with_errors(
+    row: dict[str, str],
+    numbers: Mapping[str, Value],
+    observables: Mapping[str, Value],
+    order: Sequence[str],
+) -> dict[str, str]:
+    """`row` with each quantity and then its error, in the `order` of a solution's values."""
+    for key in order:
+        group = observables if key == "observables" else {key: numbers.get(key)}
+        for name, value in group.items():
+            if value is not None:
+                row.setdefault(name, value.text)
+                if name not in GIVEN:
+                    row[name + ERROR] = value.error or "0"
+    return row
+
+
+def _words(solution: Any) -> dict[str, str]:
+    """The `_WORDS` of a solution with laws."""
+    flags = (str(flag).lower() for flag in (solution.is_estimate, solution.stable))
+    return dict(zip(_WORDS, (solution.phase or "", *flags), strict=True))

@@ -55,7 +55,7 @@ TOLERANCE = 0.003
 """A series is drawn while its last one or two terms change it by less than this part."""
 
 
-class Curve(NamedTuple):
+class PublishedCurve(NamedTuple):
     """A published `quantity` against beta, NaN where it is not reliable."""
 
     source: str
@@ -63,17 +63,19 @@ class Curve(NamedTuple):
     values: Floats
 
 
-def curves(d: int, betas: Floats) -> list[Curve]:
+def curves(d: int, betas: Floats) -> list[PublishedCurve]:
     """What is known of the lattice of dimension `d` at the rising `betas`."""
     if d == 2:
         names = ("energy", "magnetization", "specific_heat")
         values = np.array([onsager(beta) for beta in betas]).T
-        return [Curve("Onsager", *pair) for pair in zip(names, values, strict=True)]
+        return [PublishedCurve("Onsager", *pair) for pair in zip(names, values, strict=True)]
     found = [
         *_series(betas < CRITICAL_BETA[d], [_high(d, betas, cut) for cut in range(3)]),
         *_series(betas > CRITICAL_BETA[d], [_low(d, betas, cut) for cut in range(3)]),
     ]
-    return [*found, Curve("fit", "magnetization", talapov_bloete(betas))] if d == 3 else found
+    return (
+        [*found, PublishedCurve("fit", "magnetization", talapov_bloete(betas))] if d == 3 else found
+    )
 
 
 def series(d: int) -> dict[tuple[str, str], list[Fraction]]:
@@ -164,12 +166,12 @@ def _low(d: int, betas: Floats, cut: int) -> dict[str, Floats]:
     }
 
 
-def _series(side: NDArray[np.bool_], sums: list[dict[str, Floats]]) -> list[Curve]:
+def _series(side: NDArray[np.bool_], sums: list[dict[str, Floats]]) -> list[PublishedCurve]:
     """The longest of some partial `sums`, from the far end of its `side` to where they part."""
     order = slice(None, None, 1 if side[0] else -1)
     result = []
     for quantity, values in sums[0].items():
         close = [np.abs(other[quantity] - values) <= TOLERANCE * np.abs(values) for other in sums]
         reliable = np.logical_and.accumulate(np.all([side, *close], axis=0)[order])[order]
-        result.append(Curve("series", quantity, np.where(reliable, values, np.nan)))
+        result.append(PublishedCurve("series", quantity, np.where(reliable, values, np.nan)))
     return result

@@ -10,20 +10,20 @@ from flint import arb_poly
 from symbethe.algebra import reals
 from symbethe.algebra.digits import precision
 from symbethe.algebra.values import INFINITY, Value, rounded
-from symbethe.cavity.ensemble import Ensemble
+from symbethe.cavity.balls import BoltzmannWeights
 from symbethe.cavity.system import System
 from symbethe.errors import InputError, SolverError
 from symbethe.model.point import Point
-from symbethe.phases.critical import Scan
-from symbethe.phases.scan import Onset
+from symbethe.phases.critical import TransitionSearch
+from symbethe.phases.events import Onset
 from symbethe.phases.segment import Segment
 from symbethe.phases.transition import Transition
 from symbethe.states.correlations import correlations, growth_rate
 from symbethe.states.precision import prove
-from symbethe.states.search import field_roots, survey
+from symbethe.states.search import field_roots, search_points
 from symbethe.states.solution import Solution
 from symbethe.states.solve import conditions
-from symbethe.states.thermodynamics import Layout, measure
+from symbethe.states.thermodynamics import SolutionLayout, measure
 from symbethe.symbolic.critical_point import ExactPoint
 
 _NOTE = "beta is exactly critical: the specific heat jumps here, and this is its disordered limit"
@@ -31,7 +31,7 @@ _NOTE = "beta is exactly critical: the specific heat jumps here, and this is its
 
 def at_first_transition(system: System, digits: int) -> Solution:
     """The solution at the hottest transition, which must be continuous and have an exact form."""
-    scan = Scan(Segment.in_temperature(system), digits)
+    scan = TransitionSearch(Segment.in_temperature(system), digits)
     found = scan.transitions()
     if not found or found[0].order != "continuous" or not (found[0]._exact and scan.onsets):
         raise InputError("this lattice has no exact critical point; give beta as a number")
@@ -42,9 +42,11 @@ def if_exactly_critical(system: System, point: Point, digits: int) -> Solution |
     """The solution at `point`, if its beta is an exact number that equals a critical one."""
     if point.parameters or not isinstance(point.beta, reals.Constant):
         return None
-    if not any(seed.mode for seed in survey(system, [point], thorough=False)[0].seeds):
+    if not any(seed.mode for seed in search_points(system, [point], thorough=False)[0].seeds):
         return None
-    scan = Scan(Segment.in_temperature(system, Fraction(1.5 * float(point.beta))), digits)
+    scan = TransitionSearch(
+        Segment.in_temperature(system, Fraction(1.5 * float(point.beta))), digits
+    )
     try:
         scan.transitions()
     except SolverError:
@@ -56,11 +58,14 @@ def if_exactly_critical(system: System, point: Point, digits: int) -> Solution |
 
 
 def _report(transition: Transition, onset: Onset, point: Point, digits: int) -> Solution:
-    system, limits = onset.ordered.system, transition._values
+    """The disordered phase of `onset` at the critical `point`, with the limits of `transition`."""
+    system = onset.ordered.system
+    limits = transition._values
 
     def report() -> Solution:
-        solution, base = onset.disordered.enclose(point, 1), system.base
-        layout = Layout.of(system, solution.equations)
+        solution = onset.disordered.enclose(point, 1)
+        base = system.base
+        layout = SolutionLayout.of(system, solution.equations)
         found = replace(
             measure(solution),
             specific_heat=limits["specific_heat_disordered"]._replace(exact=None),
@@ -69,7 +74,7 @@ def _report(transition: Transition, onset: Onset, point: Point, digits: int) -> 
         rest = replace(layout.details(solution.mean), correlations=correlations(solution))
         complete = base.has_one_field and solution.equations.is_uniform and not system.merges_states
         if complete:  # the triple root is y = 1; there must be no other
-            others = Ensemble(base, point).polynomial() // arb_poly([-1, 1]) ** 3
+            others = BoltzmannWeights(base, point).polynomial() // arb_poly([-1, 1]) ** 3
             complete = not field_roots(system, point, others)
         values = (
             conditions(system.graph, point, digits) | rounded(found, digits) | rounded(rest, digits)

@@ -11,13 +11,13 @@ from flint import arb, arb_mat, ctx
 from symbethe.algebra.digits import Imprecise, NoRoot, sign
 from symbethe.algebra.linalg import column, has_index
 from symbethe.algebra.roots import enclose_crossing, enclose_zero
-from symbethe.cavity.ensemble import Ensemble, Moments
+from symbethe.cavity.balls import BoltzmannWeights, Moments
 from symbethe.cavity.equations import CavityEquations, transfer
-from symbethe.cavity.landau import Expansion, expand
+from symbethe.cavity.landau import LandauExpansion, expand
 from symbethe.cavity.system import System
 from symbethe.model.graph import Observable
 from symbethe.model.point import BETA, Point
-from symbethe.phases.scan import Freezing, Jump, Onset, unresolved
+from symbethe.phases.events import Freezing, Jump, Onset, unresolved
 from symbethe.states.phase import FixedPoint, Phase
 from symbethe.states.precision import require_fair_precision
 
@@ -43,34 +43,34 @@ class Branch:
         """
         equations = self.phase.reduced
 
-        def unpack(unknowns: list[arb]) -> tuple[Ensemble, list[arb]]:
+        def unpack(unknowns: list[arb]) -> tuple[BoltzmannWeights, list[arb]]:
             logs = [log if c == orbit else x for c, x in enumerate(unknowns)]
-            return Ensemble(equations, point.moved(axis, unknowns[orbit])), logs
+            return BoltzmannWeights(equations, point.moved(axis, unknowns[orbit])), logs
 
         def residual(unknowns: list[arb]) -> tuple[list[arb], arb_mat]:
-            ensemble, logs = unpack(unknowns)
-            values, jacobian = ensemble.residual(logs)
-            moments = Moments(ensemble, ensemble.cavity_logs(logs))
-            changes = moments.with_occupations(moments.weigh(ensemble.derivative(axis)))
+            boltzmann, logs = unpack(unknowns)
+            values, jacobian = boltzmann.residual(logs)
+            moments = Moments(boltzmann, boltzmann.cavity_logs(logs))
+            changes = moments.with_occupations(moments.weigh(boltzmann.derivative(axis)))
             for c, (change, mean) in enumerate(zip(changes, moments.means, strict=True)):
                 jacobian[c, orbit] = -change / mean
             return values, jacobian
 
         value = point[axis] if isinstance(point[axis], arb) else float(point[axis])
         start = [value if c == orbit else x for c, x in enumerate(self.phase.logs)]
-        ensemble, logs = unpack(enclose_zero(residual, start, _STRIDE))
+        boltzmann, logs = unpack(enclose_zero(residual, start, _STRIDE))
         self.phase = self.phase.at(logs)
-        return FixedPoint(self.phase, ensemble)
+        return FixedPoint(self.phase, boltzmann)
 
 
-def softness(solution: FixedPoint, equations: CavityEquations) -> arb:
+def jacobian_determinant(solution: FixedPoint, equations: CavityEquations) -> arb:
     """The determinant of the Jacobian of `equations`, which changes sign with a single mode."""
     moments = solution.moments_in(equations)
-    constants = moments.ensemble.constants
+    constants = moments.boltzmann.constants
     return (constants.marginal - moments.log_response * constants.cavity).det()
 
 
-def along(matrix: Sequence[Sequence[arb]], vector: Sequence[arb | float]) -> arb:
+def inverse_response(matrix: Sequence[Sequence[arb]], vector: Sequence[arb | float]) -> arb:
     """``1 / (v' S^-1 v)``, which changes sign even where several modes of S turn soft together."""
     force = column(vector)
     # Plain elimination would lose twice the bits for each further soft mode.
@@ -81,21 +81,24 @@ def along(matrix: Sequence[Sequence[arb]], vector: Sequence[arb | float]) -> arb
     return result
 
 
-def advantage(first: FixedPoint, second: FixedPoint) -> arb:
-    """By how much Phi of the `first` exceeds that of the `second`."""
+def phi_difference(first: FixedPoint, second: FixedPoint) -> arb:
+    """By how much ``Phi = -beta f`` of the `first` solution exceeds that of the `second`."""
     return first.moments_in(first.equations).value - second.moments_in(second.equations).value
 
 
 def coexistence(
     phases: Sequence[Phase], point: Point, axis: str, at: float, reach: float
 ) -> tuple[FixedPoint, FixedPoint]:
-    """Two phases where their free energies cross."""
+    """Two phases where their free energies cross, within `reach` of `at` along `axis`.
+
+    It raises `NoRoot` if they do not, or if one of them is lost on the way.
+    """
     first, second = map(Branch, phases)
 
     def both(value: arb) -> tuple[FixedPoint, FixedPoint]:
         return first.at(point.moved(axis, value)), second.at(point.moved(axis, value))
 
-    return both(enclose_crossing(lambda value: advantage(*both(value)), at, reach))
+    return both(enclose_crossing(lambda value: phi_difference(*both(value)), at, reach))
 
 
 def first_order(jump: Jump, point: Point, axis: str) -> tuple[FixedPoint, FixedPoint]:
@@ -145,16 +148,20 @@ def thawing(event: Freezing, point: Point, axis: str) -> FixedPoint:
     """
     require_fair_precision(event.frozen.phase.system, point)
     edge = freezing_point(event, point, axis)
-    centre, phase = edge.point[axis].mid(), event.thawed.phase
-    offset, slopes, bits = event.thawed.point[axis] - centre, [arb(0)] * len(phase.logs), 0
+    centre = edge.point[axis].mid()
+    phase = event.thawed.phase
+    offset = event.thawed.point[axis] - centre
+    slopes = [arb(0)] * len(phase.logs)
+    bits = 0
     while bits < ctx.prec // 8:
         offset /= 2**bits
         start = phase.at([x + bits * s for x, s in zip(phase.logs, slopes, strict=True)])
         found = start.enclose(point.moved(axis, (centre + offset).mid()), _STRIDE)
         pairs = zip(phase.logs, found.phase.logs, strict=True)
-        slopes, phase = [(y - x) / (bits or 1) for x, y in pairs], found.phase
+        slopes = [(y - x) / (bits or 1) for x, y in pairs]
+        phase = found.phase
         bits = 2 * bits or 1
-    falls = (found.ensemble.constants.mean * column(slopes)).entries()
+    falls = (found.boltzmann.constants.mean * column(slopes)).entries()
     if not (found.is_minimum and any(x < -0.05 for x in falls)):
         raise NoRoot
     return edge
@@ -164,14 +171,16 @@ class Bifurcation(NamedTuple):
     """The disordered solution where it turns soft, and the expansion about it."""
 
     solution: FixedPoint
-    expansion: Expansion
+    expansion: LandauExpansion
     pivot: int
 
     @property
     def is_odd(self) -> bool:
         """Whether an exact symmetry of the solution reverses the soft mode, so that ``c = 0``."""
-        phase, mode = self.solution.phase, list(map(arb, self.expansion.mode))
-        keys, swap = list(zip(phase.partition, phase.full.sizes, strict=True)), []
+        phase = self.solution.phase
+        mode = list(map(arb, self.expansion.mode))
+        keys = list(zip(phase.partition, phase.full.sizes, strict=True))
+        swap = []
         for c, x in enumerate(mode):
             others = (d for d in (c, *range(len(mode))) if keys[d] == keys[c] and d not in swap)
             swap += [d for d in others if (x + mode[d]).contains(0)][:1]
@@ -194,7 +203,7 @@ class Bifurcation(NamedTuple):
 
 
 def order_parameters(system: System, equations: CavityEquations) -> list[Observable]:
-    """Those whose slopes `landau.singular_parts` takes."""
+    """The observables whose slopes `landau.singular_parts` takes."""
     magnetization, staggered = system.orders(equations.graph)
     return [magnetization, equations.graph.zeeman, staggered]
 
@@ -205,20 +214,26 @@ def expansion_at(
     pivot: int,
     observables: Sequence[Observable] = (),
     axis: str = BETA,
-) -> Expansion:
+) -> LandauExpansion:
     """The expansion of Phi in `axis` and in the mode of `equations` that moves orbit `pivot`."""
     moments = solution.moments_in(equations)
-    sums = moments.ensemble.derivative(axis), moments.ensemble.gain_coefficients[1]
+    sums = moments.boltzmann.derivative(axis), moments.boltzmann.energy_moments[1]
     weights = moments.weights, moments.weigh(sums[0]), moments.weigh(sums[1])
     linear = [moments.linear(solution.system.resolve(equations, o)) for o in observables]
-    return expand(equations, weights, moments.stiffness, pivot, linear)
+    return expand(equations, weights, moments.hessian, pivot, linear)
 
 
 def soft_point(onset: Onset, point: Point, axis: str) -> FixedPoint:
-    """The disordered phase of `onset` where it turns unstable towards the ordered one."""
-    equations, branch = onset.ordered.reduced, Branch(onset.disordered)
+    """The disordered phase of `onset` where ``det J = 0`` in the equations of the ordered one.
+
+    It raises `NoRoot` if the determinant keeps its sign, as when two modes turn soft together.
+    """
+    equations = onset.ordered.reduced
+    branch = Branch(onset.disordered)
     value = enclose_crossing(
-        lambda x: softness(branch.at(point.moved(axis, x)), equations), onset.at, onset.reach
+        lambda x: jacobian_determinant(branch.at(point.moved(axis, x)), equations),
+        onset.at,
+        onset.reach,
     )
     return branch.at(point.moved(axis, value))
 
@@ -231,10 +246,11 @@ def pivot_of(first: Sequence[arb | float], second: Sequence[arb | float]) -> int
 
 def bifurcation(onset: Onset, point: Point, axis: str, slopes: bool = True) -> Bifurcation:
     """The `soft_point` of `onset`, proven to have a single soft mode."""
-    equations, solution = onset.ordered.reduced, soft_point(onset, point, axis)
+    equations = onset.ordered.reduced
+    solution = soft_point(onset, point, axis)
     pivot = pivot_of(onset.ordered.logs, onset.disordered.full_logs)
-    stiffness = solution.moments_in(equations).stiffness
-    others = [row[:pivot] + row[pivot + 1 :] for c, row in enumerate(stiffness) if c != pivot]
+    hessian = solution.moments_in(equations).hessian
+    others = [row[:pivot] + row[pivot + 1 :] for c, row in enumerate(hessian) if c != pivot]
     if not has_index(others, equations.multipliers):  # another mode has turned soft before
         raise NoRoot
     observables = order_parameters(solution.system, equations) if slopes else ()
@@ -250,13 +266,17 @@ def weak_jump(
     unstable branch is followed out of the bifurcation by the size eps of its order. With a cubic
     term, Landau's expansion puts coexistence at ``eps = -2 c / b``; without, at ``eps^2 ~ b``.
     """
-    equations, pivot, point = onset.ordered.reduced, start.pivot, start.solution.point
+    equations = onset.ordered.reduced
+    pivot = start.pivot
+    point = start.solution.point
     centre = [x.mid() for x in start.solution.phase.full_logs]
     b, c = start.expansion.b, start.expansion.c
     if not start.has_cubic_term:
-        side, least = sign((onset.ordered.logs[pivot] - centre[pivot]).mid()), abs(b).sqrt() / 2**12
+        side = sign((onset.ordered.logs[pivot] - centre[pivot]).mid())
+        least = abs(b).sqrt() / 2**12
     else:
-        side, least = sign(c), abs(c / b) / 4
+        side = sign(c)
+        least = abs(c / b) / 4
     direction = [side * arb(x).mid() for x in start.expansion.mode]
     disordered = Branch(start.solution.phase)
 
@@ -267,7 +287,7 @@ def weak_jump(
 
     def lead(size: arb) -> arb:
         solution = ordered(size)
-        return advantage(solution, disordered.at(solution.point)) / size**3
+        return phi_difference(solution, disordered.at(solution.point)) / size**3
 
     def first_zero(function: Callable[[arb], arb]) -> FixedPoint:
         size = least.min(2**-12).mid()
@@ -279,15 +299,22 @@ def weak_jump(
         return ordered(enclose_crossing(function, (size * 1.125).mid(), (size / 2).mid()))
 
     crossing = first_zero(lead)
-    fold = first_zero(lambda size: softness(ordered(size), equations) / size)
+    fold = first_zero(lambda size: jacobian_determinant(ordered(size), equations) / size)
     return disordered.at(crossing.point), crossing, fold
 
 
 def spinodal(
     phase: Phase, mode: Sequence[float], point: Point, axis: str, reach: float
 ) -> FixedPoint:
-    """`phase` where its `mode` turns soft, within `reach` of `point` along `axis`."""
-    branch, full, reduced = Branch(phase), phase.full, phase.reduced
+    """`phase` where its `mode` turns soft, within `reach` of `point` along `axis`.
+
+    A mode that keeps the symmetry ends the branch in a fold, where ``det J = 0`` is solved with a
+    log as the coordinate. For any other, the `inverse_response` along it passes through 0. It
+    raises `NoRoot` if the phase only grows flatter.
+    """
+    branch = Branch(phase)
+    full = phase.full
+    reduced = phase.reduced
     within = transfer(mode, full, reduced)
     if all(abs(x - within[c]) < 1e-3 for x, c in zip(mode, phase.partition, strict=True)):
         orbit = max(range(len(within)), key=lambda c: abs(within[c]))
@@ -296,11 +323,15 @@ def spinodal(
             return branch.pinned(orbit, log, point, axis)
 
         return solve(
-            enclose_crossing(lambda x: softness(solve(x), reduced), phase.logs[orbit], 0.2)
+            enclose_crossing(
+                lambda x: jacobian_determinant(solve(x), reduced), phase.logs[orbit], 0.2
+            )
         )
 
     def along_mode(value: arb) -> arb:
         moments = branch.at(point.moved(axis, value)).moments_in(full)
-        return along(moments.stiffness, [x * m for x, m in zip(mode, moments.means, strict=True)])
+        return inverse_response(
+            moments.hessian, [x * m for x, m in zip(mode, moments.means, strict=True)]
+        )
 
     return branch.at(point.moved(axis, enclose_crossing(along_mode, float(point[axis]), reach)))

@@ -20,9 +20,9 @@ import numpy as np
 
 from symbethe.algebra.surds import Exact
 from symbethe.cavity.climbing import climb, newton
-from symbethe.cavity.landscape import (
-    Arrays,
+from symbethe.cavity.floats import (
     Flags,
+    FloatArrays,
     Floats,
     Indices,
     Landscape,
@@ -37,7 +37,7 @@ from symbethe.phases.transition import Transition
 from symbethe.states import subdivision
 from symbethe.states.phase import Phase
 from symbethe.states.precision import prove
-from symbethe.states.subdivision import OVERLAP, Boxes, Sums
+from symbethe.states.subdivision import OVERLAP, Boxes, LogSum, Sums
 
 MAX_FIELDS = 2
 """The most cavity fields for a proof; one fewer across a jump, where two take too many boxes."""
@@ -79,7 +79,8 @@ def _field_signs(system: System) -> set[int] | None:
 
 def is_complete(segment: Segment, found: Sequence[Transition]) -> bool:
     """Whether it is proven that there is no transition on `segment` but those `found`."""
-    system, beta_max = segment.system, segment.high
+    system = segment.system
+    beta_max = segment.high
     if segment.origin.parameters or segment.low:
         return False
     if _field_signs(system) == set():
@@ -89,7 +90,7 @@ def is_complete(segment: Segment, found: Sequence[Transition]) -> bool:
     base = system.base
     if (
         any(transition.order != "first" for transition in found)
-        or not 0 < len(base.fields) <= MAX_FIELDS - bool(found)
+        or not 0 < len(base.fields) <= (MAX_FIELDS - 1 if found else MAX_FIELDS)
         or not system.can_isolate
         or not system.classes_suffice(Point(0))
         or system.assumes_one_state(Point(0))
@@ -114,7 +115,8 @@ def _is_connected(system: System) -> bool:
 
 def _stays_hot(system: System, beta: Fraction) -> bool:
     """Whether the paramagnet is a minimum at `beta`, and so, by Griffiths, at every smaller one."""
-    point, base = Point(beta), system.base
+    point = Point(beta)
+    base = system.base
     phase = Phase.near(system, base, [-0.7] * len(base), point)
     return prove(system, point, 1, lambda: phase.enclose(point, 10).is_minimum)
 
@@ -123,11 +125,15 @@ class _Subdivision:
     """Boxes whose coordinates are the cavity fields and then beta."""
 
     def __init__(self, system: System) -> None:
-        self._system, self._equations = system, (base := system.base)
-        self._arrays = arrays = Arrays.of(base)
+        self._system = system
+        base = system.base
+        self._equations = base
+        self._arrays = arrays = FloatArrays.of(base)
         self._free = [c for c, _ in base.fields]
-        gains = arrays.levels @ axis_values(base, [Point(0)])[0]
-        self._vectors = np.column_stack([arrays.vectors[arrays.rows][:, self._free], gains])
+        minus_energies = arrays.levels @ axis_values(base, [Point(0)])[0]
+        self._vectors = np.column_stack(
+            [arrays.vectors[arrays.rows][:, self._free], minus_energies]
+        )
         self._work = 0.0
 
     def covers(self, beta_max: float, jumps: Floats) -> bool:
@@ -144,18 +150,23 @@ class _Subdivision:
             inside = (low[:, None] < jumps * (1 - 1e-12)) & (jumps * (1 + 1e-12) < high[:, None])
             left = ~self._settles(low, high, np.asarray(inside.any(axis=1)))
             middle = (0.49 * low + 0.51 * high)[left]
-            low, high = np.concatenate([low[left], middle]), np.concatenate([middle, high[left]])
+            low = np.concatenate([low[left], middle])
+            high = np.concatenate([middle, high[left]])
         return True
 
     def _settles(self, low: Floats, high: Floats, has_jump: Flags) -> Flags:
         """Which intervals are proven."""
-        system, equations, arrays, n = self._system, self._equations, self._arrays, len(self._free)
-        betas, half = (low + high) / 2, (high - low) / 2 * (1 + 1e-9)
+        system = self._system
+        equations = self._equations
+        arrays = self._arrays
+        n = len(self._free)
+        betas = (low + high) / 2
+        half = (high - low) / 2 * (1 + 1e-9)
         landscape = Landscape.at(system, equations, list(map(Point, betas)))
         found = climb(landscape, *landscape.starts(1))
-        order = np.lexsort([found.value, found.owner])
+        order = np.lexsort([found.value, found.point_index])
         best = np.zeros((len(betas), n))
-        best[found.owner[order]] = self._fields(found.logs[order])
+        best[found.point_index[order]] = self._fields(found.logs[order])
         self._sizes = sizes = subdivision.exponent_sizes(equations, list(map(Point, high)))
         weights = np.broadcast_to(arrays.log_counts, (len(betas), len(arrays.rows)))
         sums = Sums(
@@ -163,56 +174,60 @@ class _Subdivision:
         )
         start = Boxes.around(np.array([system.field_bound(Point(b)) for b in high]), n)
         boxes = Boxes(
-            start.owner,
+            start.point_index,
             np.column_stack([start.centre, betas]),
             np.column_stack([start.radius, half]),
         )
         floor = self._potential(np.column_stack([best, betas]), np.zeros((len(betas), n + 1)))
-        good, singles = np.ones(len(betas), bool), [boxes.take(slice(0))]
-        while len(boxes.owner) and self._work < 2 * _MAX_WORK:
-            self._work += len(boxes.owner) * len(self._vectors)
+        good = np.ones(len(betas), bool)
+        singles = [boxes.take(slice(0))]
+        while len(boxes.point_index) and self._work < 2 * _MAX_WORK:
+            self._work += len(boxes.point_index) * len(self._vectors)
             value, slope, excess, _ = self._potential(boxes.centre, boxes.radius)
-            slope[:, n] -= floor[1][boxes.owner, n]
+            slope[:, n] -= floor[1][boxes.point_index, n]
             ceiling = value + (np.abs(slope) * boxes.radius).sum(axis=1) + excess
-            beaten = ceiling + self._rounding(boxes) < floor[0][boxes.owner]
+            beaten = ceiling + self._rounding(boxes) < floor[0][boxes.point_index]
             empty, single, guess = subdivision.examine(sums, boxes)
             # A solution that is no rival of the best stays in the search, until it is beaten.
             at = np.column_stack([guess, boxes.centre[:, n]])
-            lag = floor[0][boxes.owner] - self._potential(at, 0 * at)[0]
+            lag = floor[0][boxes.point_index] - self._potential(at, 0 * at)[0]
             is_best = (
-                np.abs(best[boxes.owner] - boxes.centre[:, :n]) < OVERLAP * boxes.radius[:, :n]
+                np.abs(best[boxes.point_index] - boxes.centre[:, :n])
+                < OVERLAP * boxes.radius[:, :n]
             )
-            rival = has_jump[boxes.owner] & (lag < np.abs(slope[:, n]) * half[boxes.owner] * 2)
+            rival = has_jump[boxes.point_index] & (
+                lag < np.abs(slope[:, n]) * half[boxes.point_index] * 2
+            )
             single &= is_best.all(axis=1) | rival
             singles.append(boxes.take(single & ~beaten))
             boxes = boxes.take(~(empty | single | beaten))
-            good[boxes.owner[boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + 1e-4]] = (
-                False
-            )
-            good[np.bincount(boxes.owner, minlength=len(good)) > _CROWD**n] = False
-            boxes = boxes.take(good[boxes.owner])
+            good[
+                boxes.point_index[boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + 1e-4]
+            ] = False
+            good[np.bincount(boxes.point_index, minlength=len(good)) > _CROWD**n] = False
+            boxes = boxes.take(good[boxes.point_index])
             boxes = boxes.halves(boxes.radius[:, :n].argmax(axis=1))
-        good[boxes.owner] = False
+        good[boxes.point_index] = False
         boxes = Boxes(*map(np.concatenate, zip(*singles, strict=True)))
         return good & self._one_branch(landscape, boxes, has_jump)
 
     def _one_branch(self, landscape: Landscape, boxes: Boxes, has_jump: Flags) -> Flags:
-        """Where the `boxes` hold one solution; or at a jump, two whose energies stay apart."""
+        """The intervals whose `boxes` hold one solution, or at a jump two with unlike energies."""
         n = len(self._free)
-        logs = np.zeros((len(boxes.owner), len(self._equations)))
+        logs = np.zeros((len(boxes.point_index), len(self._equations)))
         logs[:, self._free] = boxes.centre[:, :n]
-        found = newton(landscape, boxes.owner, landscape.normalize(logs))
-        flat = Boxes(boxes.owner, boxes.centre[:, :n], boxes.radius[:, :n])
+        found = newton(landscape, boxes.point_index, landscape.normalize(logs))
+        flat = Boxes(boxes.point_index, boxes.centre[:, :n], boxes.radius[:, :n])
         found, good = subdivision.one_for_each_box(
             found, self._fields(found.logs), flat, np.ones(len(has_jump), bool)
         )
-        counts = np.bincount(found.owner, minlength=len(good))
+        counts = np.bincount(found.point_index, minlength=len(good))
         _, slope, _, drift = self._potential(boxes.centre, OVERLAP * boxes.radius)
         noise = self._rounding(boxes) * (1 + np.abs(self._vectors[:, n]).max() + drift)
         for k in np.flatnonzero(has_jump & (counts == 2)):
-            own: Indices = np.flatnonzero(boxes.owner == k)
+            own: Indices = np.flatnonzero(boxes.point_index == k)
             inside = (
-                np.abs(self._fields(found.logs[found.owner == k])[:, None] - flat.centre[own])
+                np.abs(self._fields(found.logs[found.point_index == k])[:, None] - flat.centre[own])
                 < OVERLAP * flat.radius[own]
             )
             a, b = (own[row.argmax()] for row in np.asarray(inside.all(axis=2)))
@@ -222,7 +237,7 @@ class _Subdivision:
     def _rounding(self, boxes: Boxes) -> Floats:
         """A bound on the rounding of Phi within each box, and on the relative one of a mean."""
         reach = np.abs(boxes.centre) + OVERLAP * boxes.radius
-        size = self._sizes[boxes.owner] + reach @ np.abs(self._vectors).max(axis=0)
+        size = self._sizes[boxes.point_index] + reach @ np.abs(self._vectors).max(axis=0)
         bound = subdivision.rounding_bound(self._equations, size)
         return np.asarray(4 * self._arrays.densities.sum() * bound * (1 + size))
 
@@ -235,24 +250,19 @@ class _Subdivision:
         The term of the cells is convex and bounded as in `subdivision`. That of the sites is
         concave, and so below its tangent.
         """
-        arrays, density = self._arrays, self._arrays.densities[0]
-        exponents = arrays.log_counts + centre @ self._vectors.T
-        value = log_sum_exp(exponents)
-        exponents -= value[:, None]
-        mean = np.exp(exponents) @ self._vectors
-        distance = np.abs(self._vectors - mean[:, None, :])
-        spread = np.einsum("btk,bk->bt", distance, radius)
-        excess = log_sum_exp(exponents + spread + np.log1p(-spread * np.exp(-spread)))
-        growth = np.exp(np.minimum(exponents + spread, 300)) - np.exp(exponents)
-        drift = density * (growth * distance[:, :, -1]).sum(axis=1)
-        value, slope = density * value, density * mean
+        arrays = self._arrays
+        density = self._arrays.densities[0]
+        cell = LogSum(arrays.log_counts + centre @ self._vectors.T, self._vectors, radius)
+        value = density * cell.value
+        slope = density * cell.gradient
         logs = np.zeros((len(centre), len(self._equations)))
         logs[:, self._free] = centre[:, :-1]
         for row, counts in self._arrays.ports:
             weighted = logs[:, row] + np.log(counts)
-            weight, total = arrays.site_weights[row[0]] / counts[0], log_sum_exp(weighted)
+            weight = arrays.site_weights[row[0]] / counts[0]
+            total = log_sum_exp(weighted)
             value -= weight * total
             for j, c in enumerate(row):
                 if c in self._free:
                     slope[:, self._free.index(c)] -= weight * np.exp(weighted[:, j] - total)
-        return value, slope, density * excess, drift
+        return value, slope, density * cell.excess(), density * cell.gradient_change()[:, -1]

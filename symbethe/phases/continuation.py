@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbethe.cavity.landscape import Arrays, Floats, Landscape
+from symbethe.cavity.floats import FloatArrays, Floats, Landscape
 from symbethe.model.point import BETA, Point
-from symbethe.phases.minima import Minima
-from symbethe.phases.segment import SMALLEST_JUMP, Segment
+from symbethe.phases.minima import MinimumFinder
+from symbethe.phases.segment import Segment
+from symbethe.phases.tolerances import SMALLEST_JUMP
 from symbethe.states.phase import Phase
-from symbethe.states.search import survey
+from symbethe.states.search import search_points
 from symbethe.states.stability import spectrum
 
 _SEARCHES = 9  # points of the segment from which branches are started
@@ -37,7 +38,7 @@ class Stretch(NamedTuple):
 def stretches(segment: Segment) -> list[Stretch]:
     """The branches through all solutions that a search finds at a few points."""
     parts = ((np.arange(_SEARCHES) + 0.487) / _SEARCHES).tolist()
-    found = survey(segment.system, [_point(segment, part) for part in parts], thorough=True)
+    found = search_points(segment.system, [_point(segment, part) for part in parts], thorough=True)
     curves: list[tuple[Phase, Floats]] = []
     for part, each in zip(parts, found, strict=True):
         for seed in (seed for seed in each.seeds if not seed.mode):
@@ -50,7 +51,8 @@ def stretches(segment: Segment) -> list[Stretch]:
 
 
 def _point(segment: Segment, part: float) -> Point:
-    low, high = float(segment.low), float(segment.high)
+    low = float(segment.low)
+    high = float(segment.high)
     if segment.axis == BETA:
         return segment.rough(low * (high / low) ** part)
     return segment.rough(low + (high - low) * part)
@@ -58,7 +60,7 @@ def _point(segment: Segment, part: float) -> Point:
 
 def _shape(phase: Phase, rows: Floats) -> Floats:
     """The probabilities for the full equations, and the part of the segment."""
-    marginals = np.exp(rows[:, :-1] @ Arrays.of(phase.reduced).mean.T)
+    marginals = np.exp(rows[:, :-1] @ FloatArrays.of(phase.reduced).mean.T)
     return np.column_stack([marginals[:, phase.partition], rows[:, -1]])
 
 
@@ -88,35 +90,42 @@ def _follow(segment: Segment, phase: Phase, start: Floats, sense: int) -> Floats
             z = z + np.clip(inverse[:, :-1] @ residual, -0.5, 0.5)
         return None
 
-    along = np.eye(len(start))[-1]
-    rows, length, state = [start], _STEP, correct(start, sense * along)
+    inverse_response = np.eye(len(start))[-1]
+    rows = [start]
+    length = _STEP
+    state = correct(start, sense * inverse_response)
     while state and len(rows) < _MAX_STEPS and length > 1e-6:
         z, tangent = state
         guess = z + length * tangent
         if leaves := not 0 < guess[-1] < 1:
             guess = z + (np.clip(guess[-1], 0, 1) - z[-1]) / tangent[-1] * tangent
-        new = correct(guess, along * np.sign(tangent[-1]) if leaves else tangent)
+        new = correct(guess, inverse_response * np.sign(tangent[-1]) if leaves else tangent)
         change = np.ptp(_shape(phase, np.array([z, new[0]])), axis=0).max() if new else math.inf
         if not new or change > _STEP or new[1] @ tangent < 0.98:
             length /= 2
             continue
         rows.append(new[0])
-        state, length = new, length * min(2, 0.8 * _STEP / change)
+        state = new
+        length = length * min(2, 0.8 * _STEP / change)
         if leaves or (len(rows) > 9 and np.abs(new[0] - start).max() < length / 2):
-            return np.array(rows + [start] * (not leaves))
+            return np.array(rows if leaves else [*rows, start])
     return np.array(rows)
 
 
 def _split(segment: Segment, phase: Phase, curve: Floats) -> list[Stretch]:
     """Cut a branch where it changes its kind; neighbouring stretches share a point."""
-    system, points = segment.system, [_point(segment, part) for part in curve[:, -1].tolist()]
+    system = segment.system
+    points = [_point(segment, part) for part in curve[:, -1].tolist()]
     phases = list(map(phase.at, curve[:, :-1].tolist()))
     landscape = Landscape.at(system, phase.reduced, points)
     values = landscape.step(np.arange(len(points)), curve[:, :-1], slopes=False)[0]
-    best = Minima(system, system.search_space(points[0]), SMALLEST_JUMP).lowest(points, effort=1)
+    best = MinimumFinder(system, system.search_space(points[0]), SMALLEST_JUMP).lowest(
+        points, effort=1
+    )
     found: list[Stretch] = []
     for k, radius in enumerate(spectrum(system, phases, points).radius):
-        beaten = (node := best[k]) and node.value > values[k] + 1e-9 * (1 + abs(values[k]))
+        node = best[k]
+        beaten = node and node.value > values[k] + 1e-9 * (1 + abs(values[k]))
         kind = "unstable" if radius > 1 else "metastable" if beaten else "equilibrium"
         if not found or found[-1].kind != kind:
             found.append(Stretch(kind, phases[k - 1 : k], points[k - 1 : k]))

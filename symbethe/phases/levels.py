@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import arb
 
@@ -16,15 +16,16 @@ from symbethe.algebra.roots import enclose_crossing
 from symbethe.algebra.values import Value
 from symbethe.errors import InputError, SolverError, quote
 from symbethe.model.point import BETA
-from symbethe.phases import scan
+from symbethe.phases import search
 from symbethe.phases.branches import Branch
-from symbethe.phases.minima import Node
+from symbethe.phases.minima import Minimum
 from symbethe.phases.segment import Segment
 from symbethe.states import solve, thermodynamics
 from symbethe.states.equilibrium import equilibrium
-from symbethe.states.phase import FixedPoint, Phase
+from symbethe.states.late import SavedPhase
+from symbethe.states.phase import FixedPoint
 from symbethe.states.precision import check_beta, prove
-from symbethe.states.search import survey
+from symbethe.states.search import search_points
 from symbethe.states.solution import Solution
 
 _RESPONSES = ("specific_heat", "susceptibility")
@@ -45,8 +46,10 @@ def where(segment: Segment, name: str, target: reals.Real, digits: int) -> Solut
     for end in segment.ends:
         check_beta(system, end)
     minima, nodes = segment.search()
-    scan.narrow(minima, [scan.Path(axis, segment.scale, nodes)])
-    level, found, values = _Level(segment, name, target), [], []
+    search.narrow(minima, [search.Path(axis, segment.scale, nodes)])
+    level = Level(segment, name, target)
+    found = []
+    values = []
     onward = minima.lowest([node.point for node in nodes[1:]], [[n.logs] for n in nodes[:-1]])
     for (low, high), moved in zip(itertools.pairwise(nodes), onward, strict=True):
         values += (ends := [level.roughly(node) for node in (low, moved or high)])
@@ -68,39 +71,38 @@ def where(segment: Segment, name: str, target: reals.Real, digits: int) -> Solut
     return found[0]
 
 
-class _Level:
-    def __init__(self, segment: Segment, name: str, target: reals.Real) -> None:
-        self._segment, self._name, self._target = segment, name, target
+class Level(NamedTuple):
+    """The value `target` of the quantity `name`, somewhere on a `segment`."""
 
-    def _excess(self, solution: FixedPoint) -> arb:
-        responds = self._name in _RESPONSES
+    segment: Segment
+    name: str
+    target: reals.Real
+
+    def excess(self, solution: FixedPoint) -> arb:
+        """By how much the quantity exceeds the target in `solution`."""
+        responds = self.name in _RESPONSES
         found = (thermodynamics.with_responses if responds else thermodynamics.measure)(solution)
-        value: Any = (vars(found) | dict(found.observables or {}))[self._name]
+        value: Any = (vars(found) | dict(found.observables or {}))[self.name]
         if value is None:
-            raise InputError(f"this model has no {self._name.replace('_', ' ')}")
-        return reals.ball(value) - reals.ball(self._target)
+            raise InputError(f"this model has no {self.name.replace('_', ' ')}")
+        return reals.ball(value) - reals.ball(self.target)
 
-    def roughly(self, node: Node) -> float:
+    def roughly(self, node: Minimum) -> float:
+        """The `excess` of a minimum that is known in floats."""
         with precision(64):
-            value = float(self._excess(node.phase.unproven(node.point)))
-        return value if abs(value) > 1e-13 * abs(float(self._target)) else 0.0
+            value = float(self.excess(node.phase.unproven(node.point)))
+        return value if abs(value) > 1e-13 * abs(float(self.target)) else 0.0
 
-    def _locate(self, phase: Phase, low: float, high: float) -> FixedPoint:
-        segment, branch = self._segment, Branch(phase)
-
-        def at(value: arb) -> FixedPoint:
-            return branch.at(segment.origin.moved(segment.axis, value))
-
-        return at(enclose_crossing(lambda x: self._excess(at(x)), (low + high) / 2, high - low))
-
-    def solve(self, low: Node, high: Node, digits: int) -> Solution:
-        """The solution between two nodes on the branch of the first, if it is the equilibrium."""
-        segment, system = self._segment, self._segment.system
+    def solve(self, low: Minimum, high: Minimum, digits: int) -> Solution:
+        """The solution between two minima on the branch of the first, if it is the equilibrium."""
+        segment = self.segment
+        system = segment.system
         ends = [float(node.point[segment.axis]) for node in (low, high)]
-        locate, near = partial(self._locate, low.phase, *ends), segment.exact(ends[0])
+        locate = PhaseAtLevel(self, SavedPhase.of(low.phase), ends[0], ends[1])
+        near = segment.exact(ends[0])
         rough = prove(system, near, 20, locate)
         place = segment.exact(Fraction(float(rough.point[segment.axis])))
-        (found,) = survey(system, [place], thorough=True)
+        (found,) = search_points(system, [place], thorough=True)
         best = prove(system, place, 20, lambda: equilibrium(found))
 
         def report() -> Solution:
@@ -108,11 +110,32 @@ class _Level:
             value = float(solution.moments.value)
             if float(best.solution.moments.value) > value + 1e-12 * (1 + abs(value)):
                 raise NoRoot
-            fixed = {self._name: self._target}
+            fixed = {self.name: self.target}
             result = solve.report(best._replace(solution=solution), digits, locate, fixed)
             if segment.axis != BETA:
                 own = {"value": Value.of(solution.point[segment.axis], digits)}
-                result._values, result.parameter = {**own, **result._values}, segment.name
+                result._values = {**own, **result._values}
+                result.parameter = segment.name
             return result
 
         return prove(system, near, digits, report)
+
+
+@dataclass(frozen=True)
+class PhaseAtLevel:
+    """Encloses a `phase` where it reaches a `level`, between the places `low` and `high`."""
+
+    level: Level
+    phase: SavedPhase
+    low: float
+    high: float
+
+    def __call__(self) -> FixedPoint:
+        segment = self.level.segment
+        branch = Branch(self.phase.restored())
+
+        def at(value: arb) -> FixedPoint:
+            return branch.at(segment.origin.moved(segment.axis, value))
+
+        middle, reach = (self.low + self.high) / 2, self.high - self.low
+        return at(enclose_crossing(lambda x: self.level.excess(at(x)), middle, reach))

@@ -13,13 +13,11 @@ from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
 from symbethe.errors import InputError
 from symbethe.model.point import BETA, Point
-from symbethe.phases.minima import Minima, Node
-from symbethe.reading.ranges import Line
+from symbethe.phases.minima import Minimum, MinimumFinder
+from symbethe.phases.tolerances import SMALLEST_JUMP
+from symbethe.reading.ranges import Range
 from symbethe.states.precision import check_scale
 from symbethe.states.solve import frozen_beta
-
-SMALLEST_JUMP = 0.01
-"""An interval is split for as long as a probability changes by this across it."""
 
 _BETA_RATIO = 1.15  # between neighbours on the first grid in beta
 _STEPS = 48  # of the first grid in any other parameter
@@ -56,7 +54,7 @@ class Segment(NamedTuple):
         return cls(system, origin, BETA, Fraction(0), beta_max or frozen_beta(system, generic))
 
     @classmethod
-    def of(cls, family: Family, line: Line) -> Segment:
+    def of(cls, family: Family, line: Range) -> Segment:
         """The segment that holds the points of `line`."""
         system, points = family.across(line)
         system.require_values(list(points[0].parameters))
@@ -65,7 +63,9 @@ class Segment(NamedTuple):
             top = max(values) if len(values) == len(points) else None
             whole = cls.in_temperature(system, top, points[0].moved(BETA, 0))
             low = min(values, default=whole.high)
-            return whole._replace(low=low, high=max(whole.high, 2 * low * (top is None)))
+            return whole._replace(
+                low=low, high=max(whole.high, 2 * low) if top is None else whole.high
+            )
         if not points[0].beta:
             raise InputError(
                 f"a search along {line.name} needs a temperature that is positive and finite"
@@ -92,22 +92,24 @@ class Segment(NamedTuple):
 
     def grid(self) -> list[float]:
         """The values at which the global search is made."""
-        low, high = float(self.low), float(self.high)
+        low = float(self.low)
+        high = float(self.high)
         if self.axis != BETA:
             # Unequal steps keep the inner points off the simple numbers, where phases are tied.
             return list((low + (high - low) * np.linspace(0, 1, _STEPS + 1) ** 1.001).tolist())
         start = low or min(hottest_beta(self.system, self.origin), high / 2)
         count = math.ceil(math.log(high / start) / math.log(_BETA_RATIO)) + 1
-        hotter = [start * 1e-9, start / 100, start / 10] * self.system.graph.is_constrained
-        return [*hotter * (not low), *np.geomspace(start, high, max(count, 9 * bool(low))).tolist()]
+        if low:
+            return list(np.geomspace(start, high, max(count, 9)).tolist())
+        # Forbidden states may cause order however hot it is.
+        hotter = [start * 1e-9, start / 100, start / 10] if self.system.graph.is_constrained else []
+        return [*hotter, *np.geomspace(start, high, count).tolist()]
 
-    def search(self) -> tuple[Minima, list[Node]]:
+    def search(self) -> tuple[MinimumFinder, list[Minimum]]:
         """The lowest minima on the `grid`, but for points too flat to have one."""
         equations = max(map(self.system.search_space, self.ends), key=len)
-        minima, points = (
-            Minima(self.system, equations, SMALLEST_JUMP),
-            list(map(self.rough, self.grid())),
-        )
+        minima = MinimumFinder(self.system, equations, SMALLEST_JUMP)
+        points = list(map(self.rough, self.grid()))
         near = [[j for j in (k - 1, k + 1) if 0 <= j < len(points)] for k in range(len(points))]
         return minima, list(filter(None, minima.grid(points, near, effort=3)))
 

@@ -12,12 +12,13 @@ from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
 from symbethe.errors import SolverError
 from symbethe.model.point import Point
-from symbethe.phases import scan
-from symbethe.phases.minima import Node
+from symbethe.phases import search
+from symbethe.phases.events import Event, Jump, classify
+from symbethe.phases.minima import Minimum
 from symbethe.phases.segment import Segment
-from symbethe.reading.ranges import Line
+from symbethe.reading.ranges import Range
 from symbethe.states import solve
-from symbethe.states.equilibrium import Choice
+from symbethe.states.equilibrium import JudgedSolution
 from symbethe.states.precision import prove
 from symbethe.states.solution import Solution
 
@@ -40,7 +41,7 @@ class Mark(NamedTuple):
 
 def equilibria(
     family: Family,
-    line: Line,
+    line: Range,
     digits: int,
     executor: Executor | None,
     progress: tasks.Progress | None,
@@ -51,7 +52,7 @@ def equilibria(
 
 def all_branches(
     family: Family,
-    line: Line,
+    line: Range,
     digits: int,
     executor: Executor | None,
     progress: tasks.Progress | None,
@@ -71,13 +72,14 @@ def _all_solutions(system: System, points: list[Point], digits: int) -> list[Seq
 def _along(
     function: Callable[[System, list[Point], int], list[T]],
     family: Family,
-    line: Line,
+    line: Range,
     digits: int,
     executor: Executor | None,
     progress: tasks.Progress | None,
 ) -> list[T]:
     """Run `function` on chunks that the floating-point search takes at once."""
-    runs, size = family.runs(line), max(1, min(_CHUNK, len(line.points) // 8))
+    runs = family.runs(line)
+    size = max(1, min(_CHUNK, len(line.points) // 8))
     for system, points in runs:
         solve.check(system, points)
     system, points = max(runs, key=lambda run: len(run[1]))
@@ -89,24 +91,27 @@ def _along(
 def marks(segment: Segment) -> list[Mark]:
     """The transitions on `segment`, for a picture. They are not proven."""
     minima, nodes = segment.search()
-    spans = scan.narrow(minima, [scan.Path(segment.axis, segment.scale, nodes)])
+    intervals = search.narrow(minima, [search.Path(segment.axis, segment.scale, nodes)])
     found = []
-    for span, event in zip(spans, scan.classify(minima, spans), strict=True):
-        if isinstance(event, scan.Event) and not span.is_wide:
+    for interval, event in zip(intervals, classify(minima, intervals), strict=True):
+        if isinstance(event, Event) and not interval.is_wide:
             with contextlib.suppress(SolverError):
                 found.append(
                     Mark(
-                        event.at, isinstance(event, scan.Jump), _limit(span.low), _limit(span.high)
+                        event.at,
+                        isinstance(event, Jump),
+                        _limit(interval.low),
+                        _limit(interval.high),
                     )
                 )
     return found
 
 
-def _limit(node: Node) -> Solution:
+def _limit(node: Minimum) -> Solution:
     point = Point(Fraction(node.point.beta), node.point.parameters)
     exact = Point(point.beta, {k: Fraction(x) for k, x in point.parameters.items()})
 
     def report() -> Solution:
-        return solve.report(Choice(node.phase.enclose(exact, 1e-2), True, False, []), 6)
+        return solve.report(JudgedSolution(node.phase.enclose(exact, 1e-2), True, False, []), 6)
 
     return prove(node.phase.system, exact, 6, report)

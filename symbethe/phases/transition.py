@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
 
 from symbethe.algebra import reals, typeset
 from symbethe.algebra.rationals import spell
-from symbethe.algebra.results import Quantity, Result, data_frame, documented
 from symbethe.algebra.values import Value
-from symbethe.errors import InputError, quote
+from symbethe.errors import InputError, SolverError, quote
 from symbethe.model.point import BETA
 from symbethe.reading.numbers import check_digits
+from symbethe.records import Stored
+from symbethe.states.results import Quantity, Result, data_frame, documented
 from symbethe.symbolic.critical_point import ExactPoint
 
 if TYPE_CHECKING:
@@ -23,6 +25,17 @@ if TYPE_CHECKING:
 
 _NAMES = ("phase", "hotter_phase", "colder_phase", "phase_below", "phase_above", "parameter")
 _SPINODALS = ("spinodal_ordered", "spinodal_disordered", "spinodal_above", "spinodal_below")
+
+
+Compute = Callable[[int], dict[str, Value]]
+"""Gives the quantities of a transition to so many digits."""
+
+
+class Origin(Protocol):
+    """Plain data from which a transition can be computed again."""
+
+    def resume(self, transition: Transition) -> Compute:
+        """What gives the quantities of `transition` to any digits."""
 
 
 class AlgebraicPoint(Result):
@@ -105,22 +118,60 @@ class Transition(AlgebraicPoint):
     def __init__(
         self,
         order: str,
-        compute: Callable[[int], dict[str, Value]],
+        compute: Compute,
         digits: int,
         phases: tuple[str | None, str | None],
         *,
         exact: ExactPoint | None = None,
         reentrant: bool = False,
         parameter: str | None = None,
+        origin: Origin | None = None,
     ) -> None:
         super().__init__(compute(digits))
-        self.order, self.parameter = order, parameter
+        self.order = order
+        self.parameter = parameter
         self.reentrant = reentrant and not parameter
-        self.hotter_phase, self.colder_phase = (None, None) if parameter else phases
-        self.phase_below, self.phase_above = phases if parameter else (None, None)
-        self._phases, self._ordered = phases, phases[not reentrant]
-        self._compute, self._exact, self._digits = compute, exact, digits
-        self._key = "value" if parameter else "beta"
+        self._phases = phases
+        self._ordered = phases[0] if reentrant else phases[1]
+        self._exact = exact
+        self._digits = digits
+        self._compute = compute
+        self._origin = origin
+
+    @property
+    def hotter_phase(self) -> str | None:
+        """The phase at smaller beta."""
+        return None if self.parameter else self._phases[0]
+
+    @property
+    def colder_phase(self) -> str | None:
+        """The phase at larger beta."""
+        return None if self.parameter else self._phases[1]
+
+    @property
+    def phase_below(self) -> str | None:
+        """The phase at smaller values of the `parameter`."""
+        return self._phases[0] if self.parameter else None
+
+    @property
+    def phase_above(self) -> str | None:
+        """The phase at larger values of the `parameter`."""
+        return self._phases[1] if self.parameter else None
+
+    @property
+    def _key(self) -> str:
+        """The name of its place."""
+        return "value" if self.parameter else "beta"
+
+    @cached_property
+    def _compute(self) -> Compute:
+        """For one that has come out of a pickle."""
+        if self._origin is None:
+            raise SolverError(
+                f"this transition was stored with {self._digits} digits, and without what it "
+                "takes to get more; solve its lattice again"
+            )
+        return self._origin.resume(self)
 
     @property
     def phase(self) -> str | None:
@@ -151,9 +202,9 @@ class Transition(AlgebraicPoint):
         digits = self._digits if digits is None else check_digits(digits)
         if value.exact is not None:
             return Value.of(value.exact, digits).rounded()
-        return (
-            value if digits == self._digits or value.error else self._compute(digits)[quantity]
-        ).rounded()
+        if digits == self._digits or value.error:
+            return value.rounded()
+        return (value.shortened(digits) or self._compute(digits)[quantity]).rounded()
 
     def latex(self, **style: Any) -> str:
         """Beta, its polynomial and the limits of C, with the options of `Formulas.latex`."""
@@ -183,7 +234,7 @@ class Transition(AlgebraicPoint):
 
 
 @dataclass(frozen=True)
-class Transitions(Sequence[Transition]):
+class Transitions(Stored, Sequence[Transition]):
     """A sequence of the transitions with beta from 0 to `beta_max`, by rising beta.
 
     Along a `parameter`, they are those in its `range` by rising value, and `beta_max` is None.
@@ -208,7 +259,8 @@ class Transitions(Sequence[Transition]):
         complete: bool,
         phases: tuple[str | None, str | None],
     ) -> Transitions:
-        named, ends = segment.axis != BETA, (segment.low, segment.high)
+        named = segment.axis != BETA
+        ends = (segment.low, segment.high)
         limit, name = (None, segment.name) if named else (segment.high, None)
         return cls(
             tuple(found), limit, tuple(dict.fromkeys(notes)), complete, None, phases, name, ends
@@ -251,7 +303,9 @@ class Transitions(Sequence[Transition]):
                 f"% {found.order}: {found.phase or 'phase unknown'}\n",
                 found.latex(**style | labels),
             ]
-        return "".join(lines) + "% none found\n" * (not self.transitions)
+        if not self.transitions:
+            lines.append("% none found\n")
+        return "".join(lines)
 
     def _repr_latex_(self) -> str | None:
         return typeset.aligned(row for x in self for row in x._rows()) if self else None

@@ -14,6 +14,7 @@ from symbethe.model.automorphisms import unreached
 from symbethe.reading.graphs import bonds_of, graph_listing
 from symbethe.reading.listing import Listing, order_labels, read_coupling
 from symbethe.reading.numbers import rational
+from symbethe.records import Stored
 
 if TYPE_CHECKING:
     import networkx
@@ -31,7 +32,7 @@ class Term(NamedTuple):
     name: str = ""
 
 
-class Cell:
+class Cell(Stored):
     """A cell with the energy ``E = -sum_A J_A prod_{i in A} s_i``.
 
     With Potts spins a term is ``-J_A`` where all spins of ``A`` agree, and 0 elsewhere.

@@ -24,7 +24,14 @@ from symbethe.algebra.forms import Form, Monomial
 from symbethe.algebra.surds import Surd
 from symbethe.errors import InputError, LimitError, quote, warn
 from symbethe.model.spins import Spins
-from symbethe.model.terms import MAX_TERM_STATES, Constraint, Tensor, Term, add_terms, tabulate
+from symbethe.model.terms import (
+    MAX_TERM_STATES,
+    Constraint,
+    EnergyTerm,
+    Tensor,
+    add_terms,
+    tabulate,
+)
 from symbethe.reading.constants import real
 from symbethe.reading.listing import RESERVED
 from symbethe.reading.numbers import DECIMAL_COMMA, is_number, normalize_minus, rational
@@ -64,16 +71,16 @@ def name_in(given: object) -> str | None:
     return check_name(text, "an integer") if _NAME.fullmatch(text) else None
 
 
-def energy(expression: object, sites: Mapping[str, Spins], what: str) -> tuple[Term, ...]:
+def energy(expression: object, sites: Mapping[str, Spins], what: str) -> tuple[EnergyTerm, ...]:
     """The terms of an energy. They number `sites` from 0, and every other name is a parameter."""
     terms = []
     for (names, scope), table in _Evaluator(expression, sites, what).result().items():
         for factor, tensor in tabulate(table.codes, table.values):
-            terms.append(Term(scope, tensor, Form(((names, factor),))))
+            terms.append(EnergyTerm(scope, tensor, Form(((names, factor),))))
     return add_terms(terms)
 
 
-def of_spins(expression: object, sites: Mapping[str, Spins], what: str) -> tuple[Term, ...]:
+def of_spins(expression: object, sites: Mapping[str, Spins], what: str) -> tuple[EnergyTerm, ...]:
     """An `energy` that, if it has any names, must have a spin among them."""
     names = [name for name in parse(expression, what).names if name != "pi"]
     if names and not sites.keys() & names:
@@ -89,7 +96,9 @@ def of_spins(expression: object, sites: Mapping[str, Spins], what: str) -> tuple
     return terms
 
 
-def typed_energy(expression: object, sites: Mapping[str, Spins], what: str) -> tuple[Term, ...]:
+def typed_energy(
+    expression: object, sites: Mapping[str, Spins], what: str
+) -> tuple[EnergyTerm, ...]:
     """The same, with a warning where a comparison has taken in what was meant to multiply it."""
     if not swallows_arithmetic(expression, sites, what):
         return of_spins(expression, sites, what)

@@ -10,7 +10,8 @@ import zlib
 from pathlib import Path
 
 from symbethe.algebra.rationals import spell
-from symbethe.errors import InputError, LimitError, SymbetheWarning, merged
+from symbethe.caveats import merged
+from symbethe.errors import InputError, LimitError, SymbetheWarning
 from symbethe.files import StrPath
 from symbethe.reading.cell import Cell
 from symbethe.reading.listing import Listing

@@ -8,7 +8,7 @@ from fractions import Fraction
 from symbethe.algebra.forms import Form
 from symbethe.errors import InputError, quote
 from symbethe.model import laws
-from symbethe.model.laws import Law, Table
+from symbethe.model.laws import FiniteLaw, Law
 from symbethe.reading import energies
 from symbethe.reading.numbers import integer
 
@@ -44,15 +44,15 @@ def read_degrees(given: object) -> Law:
     """A law for the number of cells at a site; a whole number is one too."""
     what, most = "the law of the cells per site", laws.MAX_LISTED_DEGREE
     if not is_law(given):
-        return Table.of(Fraction(integer(given, "the number of cells per site", 1, most)))
+        return FiniteLaw.of(Fraction(integer(given, "the number of cells per site", 1, most)))
     usage = "poisson:C, Q:P,Q:P,... or powerlaw:GAMMA,MIN[,MAX]"
     law = _read(given, what, _OF_DEGREES, usage)
-    for q in law.values if isinstance(law, Table) else law.numbers[1:]:
+    for q in law.values if isinstance(law, FiniteLaw) else law.numbers[1:]:
         if not isinstance(q, Fraction) or q.denominator > 1 or q < 0:
             raise InputError(
                 f"{what} {quote(given)} has a degree that is no whole number from 0 up"
             )
-        if isinstance(law, Table):
+        if isinstance(law, FiniteLaw):
             integer(int(q), "a number of cells per site", 0, most)
     return checked(law, what, of_degrees=True)
 
@@ -61,7 +61,7 @@ def checked(law: Law, what: str, of_degrees: bool = False) -> Law:
     """`law`, unless its numbers make no sense."""
     try:
         law.check()
-        if of_degrees and isinstance(law, Table) and not any(law.support().values):
+        if of_degrees and isinstance(law, FiniteLaw) and not any(law.support().values):
             raise InputError("no site is in any cell")
     except InputError as error:
         raise type(error)(f"{what}: {error}") from None
@@ -84,9 +84,9 @@ def _read(given: object, what: str, families: Mapping[type[Law], Sequence[int]],
     if wrong or not pairs:
         raise InputError(f"{what} is {usage}; not {quote(given)}")
     integer(len(pairs), f"the number of values of {what}", 1, MAX_VALUES)
-    values, chances = (numbers(column) for column in zip(*pairs, strict=True))
+    values, probabilities = (numbers(column) for column in zip(*pairs, strict=True))
     if len(set(values)) < len(values):
         raise InputError(f"{what} {quote(given)} has a value twice")
-    if len(pairs) == 1 and chances[0].names:
+    if len(pairs) == 1 and probabilities[0].names:
         raise InputError(f"{what} is {usage}; not {quote(given)}")
-    return Table(values + chances).at({})
+    return FiniteLaw(values + probabilities).at({})

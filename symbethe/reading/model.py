@@ -9,21 +9,22 @@ from typing import Any
 from symbethe.algebra.forms import Form, natural
 from symbethe.errors import InputError, quote
 from symbethe.model.graph import CellKind, FactorGraph, Observable, Site, SiteFunction
-from symbethe.model.laws import FACTOR, Law, Table
+from symbethe.model.laws import FACTOR, FiniteLaw, Law
 from symbethe.model.spins import Spins
-from symbethe.model.terms import Term
+from symbethe.model.terms import EnergyTerm
 from symbethe.reading import energies
 from symbethe.reading.laws import is_law, read_degrees, read_factor, read_law
 from symbethe.reading.listing import MAX_SITES
 from symbethe.reading.numbers import integer
 from symbethe.reading.spins import read_spins
 from symbethe.reading.syntax import parse
+from symbethe.records import Stored
 
 MAX_CELLS_PER_SITE = 1000
 MAX_KINDS = 64
 
 
-class Model:
+class Model(Stored):
     """Sites with any finite states, joined by cells with any energy: a model file in Python.
 
     Expressions are strings or sympy expressions. They are parsed, and never run.
@@ -119,7 +120,7 @@ def site_function(
     sites: Sequence[Site],
     what: str,
     only: Sequence[str] | None = None,
-    read: Callable[..., Sequence[Term]] = energies.typed_energy,
+    read: Callable[..., Sequence[EnergyTerm]] = energies.typed_energy,
 ) -> Observable:
     """An expression in ``s``, summed over the `sites`, or over those that are named in `only`."""
     chosen = [site for site in sites if only is None or site.name in only]
@@ -186,7 +187,7 @@ def with_counts(kind: CellKind, given: Any, names: Sequence[str]) -> CellKind:
     repeats = len(names) // len(counts)
     if is_law(counts):
         laws = tuple(map(read_degrees, counts)) * repeats
-        single = ((law.support() if isinstance(law, Table) else law).only for law in laws)
+        single = ((law.support() if isinstance(law, FiniteLaw) else law).only for law in laws)
         return kind._replace(per_site=tuple(int(q or 2) for q in single), degrees=laws)
     numbers = (integer(q, "the number of cells per site", 1, MAX_CELLS_PER_SITE) for q in counts)
     return kind._replace(per_site=tuple(numbers) * repeats, degrees=())

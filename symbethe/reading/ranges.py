@@ -121,7 +121,7 @@ def read_point(beta: object, temperature: object, field: object = None) -> Point
     return Point(inverse_temperature(name, value), given)
 
 
-class Line(NamedTuple):
+class Range(NamedTuple):
     """The `points` at which the parameter that users call `name` has each of the `values`.
 
     Within the model it is `axis`; it `is_named` if it is one of the user's own.
@@ -146,7 +146,7 @@ def read_line(
     *,
     single: bool = False,
     interval: bool = False,
-) -> Line:
+) -> Range:
     """The line on which one parameter is a range, and the others that are given are numbers.
 
     It may be a `single` point. Of an `interval`, it has only the two ends.
@@ -171,7 +171,7 @@ def read_line(
         found = [Point(inverse_temperature(key, x), fixed) for x in values]
     shown = [f"{own.get(k, k)} {x}" for k, x in given.items() if k != key and x is not None]
     title = ", ".join([settings.title(without=list(axes.values())), *shown])
-    return Line(own.get(key, key), axes.get(key, BETA), key in own, values, found, title)
+    return Range(own.get(key, key), axes.get(key, BETA), key in own, values, found, title)
 
 
 def _value(given: object, what: str) -> reals.Real:

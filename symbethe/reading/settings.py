@@ -24,8 +24,8 @@ from symbethe.model.graph import (
     Observable,
     Site,
 )
-from symbethe.model.laws import FACTOR, Law, Table
-from symbethe.model.terms import Tensor, Term, add_terms
+from symbethe.model.laws import FACTOR, FiniteLaw, Law
+from symbethe.model.terms import EnergyTerm, Tensor, add_terms
 from symbethe.reading import energies
 from symbethe.reading.cell import MAX_NAMES, Cell
 from symbethe.reading.laws import is_law
@@ -186,7 +186,7 @@ class Settings:
         typed, bond = bool(_parts(self.bond_energy)), self._bond
         if self.disorder is not None or self.random:  # all parts of a bond share its draws
             bond = tuple(_on_both(term, len(spins)) for term in bond)
-        terms: list[Term] = []
+        terms: list[EnergyTerm] = []
         for sites, factor, name in self._cell_terms(cell):
             coupling = Form((((name,) if name else (), factor),))
             if typed and len(sites) == len(set(sites)) == 2:
@@ -212,7 +212,7 @@ class Settings:
         return FactorGraph(listed, (kind,), Observable(), staggers=not powers)
 
     @cached_property
-    def _bond(self) -> tuple[Term, ...]:
+    def _bond(self) -> tuple[EnergyTerm, ...]:
         """The typed energy of one bond, on the sites 0 and 1."""
         pair = dict.fromkeys("ab", read_spins(self._spins))
         parts = (
@@ -385,7 +385,7 @@ def is_random(cell: object, cells_per_site: object, disorder: object, random: ob
 def spell_law(law: Law) -> str:
     """A law as it would be typed."""
     numbers = [spell_form(Form.of(x)) for x in law.numbers]
-    if isinstance(law, Table):
+    if isinstance(law, FiniteLaw):
         return ",".join(map("{}:{}".format, numbers, numbers[len(numbers) // 2 :]))
     return f"{law.name}:{','.join(numbers)}".rstrip(":")
 
@@ -422,7 +422,7 @@ def _placed(part: Any, bond: Sequence[int]) -> Any:
     return part._replace(sites=sites[::-1], tensor=part.tensor.transposed)
 
 
-def _on_both(term: Term, states: int) -> Term:
+def _on_both(term: EnergyTerm, states: int) -> EnergyTerm:
     """A term in a or b alone, or in neither, as one in both."""
     table = term.tensor.array.reshape([states if k in term.sites else 1 for k in (0, 1)])
-    return Term((0, 1), Tensor(np.broadcast_to(table, (states, states))), term.coefficient)
+    return EnergyTerm((0, 1), Tensor(np.broadcast_to(table, (states, states))), term.coefficient)

@@ -11,7 +11,7 @@ from symbethe.errors import InputError, quote
 from symbethe.reading.syntax import Node, parse
 
 
-class Expansion(NamedTuple):
+class SeriesVariable(NamedTuple):
     """The variable ``c beta``, ``tanh(c beta)`` or ``exp(-c beta)``, by its `kind`.
 
     c is a positive `factor` times a `monomial` in the parameters.
@@ -27,7 +27,7 @@ class Expansion(NamedTuple):
         return f"{self.kind}({product})" if self.kind else product
 
 
-def read_variable(given: object) -> Expansion:
+def read_variable(given: object) -> SeriesVariable:
     """Read a text or a sympy expression.
 
     >>> print(read_variable("exp(-J*beta/2)"))
@@ -45,7 +45,7 @@ def read_variable(given: object) -> Expansion:
             "the variable of a series is beta, tanh(c*beta) or exp(-c*beta), with c a positive "
             f"fraction, perhaps times parameters; not {quote(given)}"
         )
-    return Expansion(kind, factor, tuple(sorted(x for x in names if x != "beta")))
+    return SeriesVariable(kind, factor, tuple(sorted(x for x in names if x != "beta")))
 
 
 def _product(node: Node) -> tuple[Fraction, list[str]]:

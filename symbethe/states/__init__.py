@@ -1,1 +1,13 @@
-"""One point of the parameters: fixed points, stability, thermodynamics and ground states."""
+"""The solutions at one point of the parameters, in the order in which data passes the files.
+
+1. `solve` takes the point, and `precision` says how many bits it calls for.
+2. `search` finds the solutions in floats. `subdivision` proves that none is missing, and `flat`
+   takes over where floats cannot tell them apart.
+3. `phase` reads off the symmetry of each, and encloses it in balls.
+4. `stability` tests it against any change of the fields, and `equilibrium` chooses.
+5. `thermodynamics` and `correlations` evaluate the quantities; `late` defers the costly ones.
+6. `solution` is what users get, on the base class in `results`.
+
+At zero temperature `ground` takes the place of steps 2 to 4, with `polytope` for several kinds of
+cell.
+"""

@@ -47,7 +47,8 @@ def correlations(solution: FixedPoint) -> list[Correlation] | None:
     """The correlation of the moments of every two sites of each cell."""
     if not is_affordable(solution.system, solution.phase.full):
         return None
-    pairs, graph = Pairs.of(solution.system, solution.phase.full), solution.equations.graph
+    pairs = Pairs.of(solution.system, solution.phase.full)
+    graph = solution.equations.graph
     known: dict[object, arb] = {}
     rows = []
     for a in range(len(graph.kinds)):
@@ -59,7 +60,8 @@ def correlations(solution: FixedPoint) -> list[Correlation] | None:
 
 
 def _correlation(solution: FixedPoint, pairs: Pairs, p: int, r: int) -> arb:
-    graph, row = pairs.graph, pairs.full.ansatz[p]
+    graph = pairs.graph
+    row = pairs.full.ansatz[p]
     left, right = (graph.sites[graph.ports[k].site].spins for k in (p, r))
 
     def mean(lump: Lump) -> Exact:

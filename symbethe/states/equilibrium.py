@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from symbethe.algebra.digits import Imprecise
 from symbethe.algebra.forms import Form
-from symbethe.errors import Caveat, SolverError
+from symbethe.caveats import Oscillation
+from symbethe.errors import SolverError
 from symbethe.model.automorphisms import members, number
 from symbethe.model.point import Point
 from symbethe.model.symmetry import Symmetry, interchangeable
 from symbethe.states.phase import FixedPoint, Phase
 from symbethe.states.precision import require_fair_precision
-from symbethe.states.search import Survey, candidates, prepare, without_images
+from symbethe.states.search import PointSearch, candidates, prepare, without_images
 from symbethe.states.stability import Stability, stability
 
 OSCILLATES = (
@@ -42,7 +43,7 @@ _ONLY_CLASSES = (
 )
 
 
-class Choice(NamedTuple):
+class JudgedSolution(NamedTuple):
     """A solution, with what is known of it. It stands for `multiplicity` copies."""
 
     solution: FixedPoint
@@ -52,8 +53,13 @@ class Choice(NamedTuple):
     multiplicity: int | None = None
 
 
-def equilibrium(found: Survey) -> Choice:
-    """The stable solution of lowest free energy; of equal ones, that of largest m."""
+def equilibrium(found: PointSearch) -> JudgedSolution:
+    """The stable solution of lowest free energy; of equal ones, that of largest m.
+
+    The groups of candidates are proven in turn, until one has a stable solution. It raises
+    `Imprecise` while balls cannot decide, and `SolverError` if the best is unstable towards an
+    order that the fields cannot hold.
+    """
     system, point = found.system, found.point
     groups, complete = candidates(found, minima_only=True)
     notes = [] if found.unique else system.caveats(point)
@@ -79,20 +85,22 @@ def equilibrium(found: Survey) -> Choice:
         )
     if passed_over:
         subject = "a solution of lower free energy" if stable else "this solution"
-        notes.append(Caveat(f"{subject} {OSCILLATES}"))
+        notes.append(Oscillation(f"{subject} {OSCILLATES}"))
     best = lowest(stable or [passed_over[0][0]])
-    return _choice(best[0], bool(stable), complete, notes + [_TIE] * (len(best) > 1))
+    if len(best) > 1:
+        notes.append(_TIE)
+    return _choice(best[0], bool(stable), complete, notes)
 
 
-def _stability(solution: FixedPoint, found: Survey) -> Stability:
+def _stability(solution: FixedPoint, found: PointSearch) -> Stability:
     return Stability(True, True) if found.unique else stability(solution)
 
 
-def lowest(rivals: Sequence[FixedPoint]) -> list[FixedPoint]:
-    """Those of lowest free energy: several only if no fair precision tells them apart."""
-    if len(rivals) == 1:
-        return list(rivals)
-    best = [s for s in rivals if not any(t.moments.value > s.moments.value for t in rivals)]
+def lowest(solutions: Sequence[FixedPoint]) -> list[FixedPoint]:
+    """The solutions of lowest free energy: several only if no fair precision tells them apart."""
+    if len(solutions) == 1:
+        return list(solutions)
+    best = [s for s in solutions if not any(t.moments.value > s.moments.value for t in solutions)]
     if len(best) > 1:
         require_fair_precision(best[0].system, best[0].point)
     return best
@@ -104,13 +112,16 @@ def _is_wider(phase: Phase) -> bool:
     return phase.is_frozen or len(rows) > len(set(phase.system.port_classes))
 
 
-def _choice(solution: FixedPoint, stable: bool, complete: bool, notes: list[str]) -> Choice:
+def _choice(solution: FixedPoint, stable: bool, complete: bool, notes: list[str]) -> JudgedSolution:
     if _is_wider(solution.phase):
-        complete, notes = False, [*notes, FROZEN if solution.phase.is_frozen else _WIDER]
-    return Choice(solution, stable, complete, notes + [MARGINAL] * solution.is_marginal)
+        complete = False
+        notes = [*notes, FROZEN if solution.phase.is_frozen else _WIDER]
+    if solution.is_marginal:
+        notes = [*notes, MARGINAL]
+    return JudgedSolution(solution, stable, complete, notes)
 
 
-def all_solutions(found: Survey) -> tuple[list[Choice], bool, list[str]]:
+def all_solutions(found: PointSearch) -> tuple[list[JudgedSolution], bool, list[str]]:
     """Every solution that was found, by rising free energy; whether that is all; and notes."""
     system, point = found.system, found.point
     groups, complete = candidates(found, minima_only=False)
@@ -146,7 +157,8 @@ def all_solutions(found: Survey) -> tuple[list[Choice], bool, list[str]]:
 
 def _copies(phase: Phase, point: Point) -> int | None:
     """The number of images of `phase` that the list leaves out, with itself."""
-    system, ansatz = phase.system, phase.reduced.ansatz
+    system = phase.system
+    ansatz = phase.reduced.ansatz
     graph = system.graph
     if phase.is_frozen:
         return None

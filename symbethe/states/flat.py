@@ -13,7 +13,7 @@ from flint import arb, arb_mat, ctx
 
 from symbethe.algebra.digits import Imprecise, NoRoot, precision
 from symbethe.algebra.roots import enclose_zero
-from symbethe.cavity.ensemble import Ensemble
+from symbethe.cavity.balls import BoltzmannWeights
 from symbethe.errors import LimitError
 from symbethe.model.point import Point
 from symbethe.states.phase import Phase
@@ -31,7 +31,9 @@ class FlatSearch:
     """
 
     def __init__(self, point: Point, reach: float) -> None:
-        self._point, self._reach, self._work = point, reach, 0.0
+        self._point = point
+        self._reach = reach
+        self._work = 0.0
         self._reached: dict[Phase, Phase] = {}
         self._failed_bits: dict[Phase, int] = {}
 
@@ -50,7 +52,9 @@ class FlatSearch:
             bits = min(max(_FIRST_BITS, 2 * self._failed_bits.get(start, 0)), ctx.prec)
             try:
                 with precision(bits):
-                    residual = functools.partial(self._count, Ensemble(start.reduced, self._point))
+                    residual = functools.partial(
+                        self._count, BoltzmannWeights(start.reduced, self._point)
+                    )
                     self._reached[start] = start.at(enclose_zero(residual, start.logs, self._reach))
             except Imprecise as error:
                 self._failed_bits[start] = bits
@@ -60,8 +64,8 @@ class FlatSearch:
                     raise
         return self._reached[start]
 
-    def _count(self, ensemble: Ensemble, logs: list[arb]) -> tuple[list[arb], arb_mat]:
-        size = len(ensemble.coefficients) + len(logs) ** 2
+    def _count(self, boltzmann: BoltzmannWeights, logs: list[arb]) -> tuple[list[arb], arb_mat]:
+        size = len(boltzmann.coefficients) + len(logs) ** 2
         self._work += size * (1 + (ctx.prec / 1000) ** 1.6)
         if self._work > MAX_WORK:
             raise LimitError(
@@ -69,7 +73,7 @@ class FlatSearch:
                 "solutions apart within the limit on work; take a higher temperature, or "
                 "temperature 0 for the ground state"
             )
-        return ensemble.residual(logs)
+        return boltzmann.residual(logs)
 
 
 def _overlap(left: Phase, right: Phase) -> bool:

@@ -26,16 +26,17 @@ from symbethe.algebra.forms import Form
 from symbethe.algebra.linalg import dot
 from symbethe.algebra.rationals import to_fmpq
 from symbethe.algebra.surds import Exact
+from symbethe.caveats import NarrowAnsatz
 from symbethe.cavity.climbing import climb
 from symbethe.cavity.equations import CavityEquations
-from symbethe.cavity.landscape import Arrays, Landscape
+from symbethe.cavity.floats import FloatArrays, Landscape
 from symbethe.cavity.system import System
-from symbethe.errors import Caveat, SolverError
+from symbethe.errors import SolverError
 from symbethe.model.graph import Observable
 from symbethe.model.point import Point
 from symbethe.states.phase import Phase
-from symbethe.states.polytope import MAX_OCCUPATIONS, Face, Polytope
-from symbethe.states.thermodynamics import Details, Layout, Thermodynamics
+from symbethe.states.polytope import MAX_OCCUPATIONS, GroundFace, Polytope
+from symbethe.states.thermodynamics import Details, SolutionLayout, Thermodynamics
 
 MAX_DEGREE = 200
 """Past this degree of its equation, an edge is solved to digits only."""
@@ -48,13 +49,14 @@ class Mixture(NamedTuple):
     """A stationary mixture of the ground states in `face`."""
 
     equations: CavityEquations
-    face: Face
+    face: GroundFace
     entropy: Any
     average: Callable[[list[Any]], Any]  # of a function of the occupations in `face`
 
     def mean(self, system: System, point: Point, observable: Observable) -> arb | reals.Real:
         """The mean of `observable`."""
-        equations, resolved = self.equations, system.resolve(self.equations, observable)
+        equations = self.equations
+        resolved = system.resolve(self.equations, observable)
         given = {name: Form.of(x) for name, x in point.exact}
         values: list[Any] = [Fraction(0)] * len(self.face)
         for k, (t, entries) in enumerate(self.face.items()):
@@ -80,48 +82,61 @@ class GroundState(NamedTuple):
     notes: list[str]
 
     @property
-    def layout(self) -> Layout:
-        """Its classes of sites."""
-        return Layout.of(self.system, self.mixture.equations)
+    def layout(self) -> SolutionLayout:
+        """The classes of sites of the ground state."""
+        return SolutionLayout.of(self.system, self.mixture.equations)
 
     def _mean(self, observable: Observable) -> arb | reals.Real:
         return self.mixture.mean(self.system, self.point, observable)
 
     def thermodynamics(self) -> Thermodynamics:
-        """Its quantities."""
+        """The energy, the entropy and the means of the ground state."""
         found = self.layout.thermodynamics(
             self._mean, [], self.energy, self.energy, self.mixture.entropy
         )
         return replace(found, specific_heat=Fraction(0))
 
     def details(self) -> Details:
-        """Its probabilities and conjugate means."""
+        """The probabilities and the conjugate means of the ground state."""
         return self.layout.details(self._mean)
 
 
 def ground_state(system: System, point: Point) -> GroundState:
-    """The mixture of largest entropy; of equal ones, that of largest m."""
-    base, notes = system.base, system.caveats(point)
+    """The mixture of largest entropy; of equal ones, that of largest m.
+
+    With p the probabilities of the cells' ground states and b those of the sites, ``S = -sum_a n_a
+    sum p ln p + sum_i n_i (Q_i - 1) sum b ln b``. It raises `SolverError` if floats find a larger
+    entropy than any that is proven.
+    """
+    base = system.base
+    notes = system.caveats(point)
     if base.multipliers or len(base.blocks) > 1:
-        mixtures, floor, complete = [], -math.inf, False
+        mixtures = []
+        floor = -math.inf
+        complete = False
         symmetric = base.merged(base.symmetry([0] * len(base), point))
         for equations in dict.fromkeys([symmetric, base, system.search_space(point)]):
             if equations is not symmetric and len(equations.occupations) > MAX_OCCUPATIONS:
-                notes.append(Caveat("ground states of less symmetry are too many to be searched"))
+                notes.append(
+                    NarrowAnsatz("ground states of less symmetry are too many to be searched")
+                )
                 break
             polytope = Polytope(equations, point)
-            (entropy, maxima), energy = polytope.maxima(), polytope.energy
+            (entropy, maxima) = polytope.maxima()
+            energy = polytope.energy
             mixtures += [
                 Mixture(equations, face, s, partial(_weighted, p)) for face, s, p in maxima
             ]
             floor = max(floor, entropy)
     else:
         mixtures, complete = _exact_mixtures(base, _ground_face(base, point))
-        floor, energy = -math.inf, -max(base.gains(point)) * base.blocks[0].density
+        floor = -math.inf
+        energy = -max(base.minus_energies(point)) * base.blocks[0].density
         for equations in dict.fromkeys([base, system.search_space(point)]):
             if equations is not base or not complete:
                 entropy, found = _search(system, equations, point)
-                floor, mixtures = max(floor, entropy), mixtures + found
+                floor = max(floor, entropy)
+                mixtures = mixtures + found
     entropies = [reals.ball(mixture.entropy) for mixture in mixtures]
     tied = [
         m for m, s in zip(mixtures, entropies, strict=True) if not any(t > s for t in entropies)
@@ -149,22 +164,22 @@ def _count(equations: CavityEquations, entries: Sequence[int]) -> int:
     return sum(equations.entries[e][2] for e in entries)
 
 
-def _face(equations: CavityEquations, entries: Sequence[int]) -> Face:
-    face: Face = {}
+def _face(equations: CavityEquations, entries: Sequence[int]) -> GroundFace:
+    face: GroundFace = {}
     for e in entries:
         face.setdefault(equations.entries[e][0], []).append(e)
     return face
 
 
-def _ground_face(equations: CavityEquations, point: Point) -> Face:
-    gains = equations.gains(point)
-    best = max(gains)
+def _ground_face(equations: CavityEquations, point: Point) -> GroundFace:
+    minus_energies = equations.minus_energies(point)
+    best = max(minus_energies)
     return _face(
-        equations, [e for e, (_, k, _) in enumerate(equations.entries) if gains[k] == best]
+        equations, [e for e, (_, k, _) in enumerate(equations.entries) if minus_energies[k] == best]
     )
 
 
-def _exact_mixtures(equations: CavityEquations, face: Face) -> tuple[list[Mixture], bool]:
+def _exact_mixtures(equations: CavityEquations, face: GroundFace) -> tuple[list[Mixture], bool]:
     """The best single occupations and the stationary points of an edge; and if that is all."""
 
     def rough(t: int) -> float:
@@ -184,7 +199,7 @@ def _powers(equations: CavityEquations) -> tuple[int, list[int]]:
     return common, [common - common // q for q in equations.coordination]
 
 
-def _vertex(equations: CavityEquations, face: Face) -> Mixture:
+def _vertex(equations: CavityEquations, face: GroundFace) -> Mixture:
     """The mixture of one occupation in each block."""
     common, powers = _powers(equations)
     entropy: reals.Real = Fraction(0)
@@ -197,12 +212,13 @@ def _vertex(equations: CavityEquations, face: Face) -> Mixture:
     return Mixture(equations, face, entropy, sum)
 
 
-def _edge(equations: CavityEquations, face: Face) -> list[Mixture] | None:
+def _edge(equations: CavityEquations, face: GroundFace) -> list[Mixture] | None:
     """The stationary points inside `face`, or None if it is no edge or of too high a degree.
 
     With occupations ``N + j v`` of weight ``y^j``, they obey ``y = prod_c p_c^((1 - 1/Q) v_c)``.
     """
-    occupations, (common, powers) = [equations.occupations[t] for t in face], _powers(equations)
+    occupations = [equations.occupations[t] for t in face]
+    (common, powers) = _powers(equations)
     origin = min(occupations)
     offsets = np.array(occupations) - origin
     direction = (max(offsets.tolist()) // np.gcd.reduce(max(offsets.tolist()))).tolist()
@@ -262,7 +278,7 @@ def _search(
     system: System, equations: CavityEquations, point: Point
 ) -> tuple[float, list[Mixture]]:
     """The largest entropy that a search finds, and the mixtures on the faces where it does."""
-    weights = Arrays.of(equations).log_counts - _PENALTY
+    weights = FloatArrays.of(equations).log_counts - _PENALTY
     weights[[e for entries in _ground_face(equations, point).values() for e in entries]] += _PENALTY
     floor = np.array([-3.0 * _PENALTY]) if system.may_freeze else None
     landscape = Landscape(system, equations, weights[None], floor)
@@ -280,7 +296,8 @@ def _search(
 
 def _near(phase: Phase, point: Point) -> Iterator[Mixture]:
     """The mixtures on the face that the approximate solution `phase` lies on."""
-    equations, ground = phase.reduced, _ground_face(phase.reduced, point)
+    equations = phase.reduced
+    ground = _ground_face(phase.reduced, point)
     dead = [c for c, x in enumerate(phase.logs) if x < -12]
     face = {t: e for t, e in ground.items() if not any(equations.occupations[t][c] for c in dead)}
     mixtures, complete = _exact_mixtures(equations, face or ground)
@@ -290,7 +307,7 @@ def _near(phase: Phase, point: Point) -> Iterator[Mixture]:
             yield _inside(phase, face or ground, point)
 
 
-def _inside(phase: Phase, face: Face, point: Point) -> Mixture:
+def _inside(phase: Phase, face: GroundFace, point: Point) -> Mixture:
     """The stationary mixture, near `phase`, of all the occupations of `face`."""
     equations = phase.reduced
     restricted, kept = equations.restricted([e for entries in face.values() for e in entries])

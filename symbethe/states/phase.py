@@ -12,7 +12,7 @@ from flint import arb, ctx
 from symbethe.algebra.digits import Imprecise
 from symbethe.algebra.linalg import Marginal, column, dot, has_index, spectral_radius
 from symbethe.algebra.roots import enclose_zero
-from symbethe.cavity.ensemble import Ensemble, Moments
+from symbethe.cavity.balls import BoltzmannWeights, Moments
 from symbethe.cavity.equations import CavityEquations, Partition, transfer
 from symbethe.cavity.faces import Face
 from symbethe.cavity.system import System
@@ -53,12 +53,15 @@ class Phase:
         if system.may_freeze:
             floor = system.floor(point) / 2
             if face := Face.of(full, frozenset(c for c, x in enumerate(logs) if x < floor)):
-                full, logs = face.equations, [logs[c] for c in face.alive]
+                full = face.equations
+                logs = [logs[c] for c in face.alive]
         order = sorted(range(len(logs)), key=lambda a: -logs[a])
-        labels, previous = [0] * len(logs), order[0]
+        labels = [0] * len(logs)
+        previous = order[0]
         for a in order:
             gap = logs[previous] - logs[a]
-            labels[a], previous = labels[previous] + bool(gap > tolerance), a
+            labels[a] = labels[previous] + 1 if gap > tolerance else labels[previous]
+            previous = a
         exact = full.symmetry(labels, point)
         if max(exact) > max(labels):  # floats cannot order these; the rest of their site can
             site = {a: sorted(labels[b] for b in row) for row in set(full.ansatz) for a in row}
@@ -107,12 +110,12 @@ class Phase:
 
     def unproven(self, point: Point) -> FixedPoint:
         """These logs taken as they are, for judgements that need no digits."""
-        return FixedPoint(self.at(list(map(arb, self.logs))), Ensemble(self.reduced, point))
+        return FixedPoint(self.at(list(map(arb, self.logs))), BoltzmannWeights(self.reduced, point))
 
     def enclose(self, point: Point, reach: float) -> FixedPoint:
         """Prove that there is a solution at `point` within `reach` of this one."""
-        ensemble = Ensemble(self.reduced, point)
-        return FixedPoint(self.at(enclose_zero(ensemble.residual, self.logs, reach)), ensemble)
+        boltzmann = BoltzmannWeights(self.reduced, point)
+        return FixedPoint(self.at(enclose_zero(boltzmann.residual, self.logs, reach)), boltzmann)
 
 
 def _restore(
@@ -128,29 +131,34 @@ def _restore(
 class FixedPoint:
     """A proven solution: a `Phase` whose logs are enclosures."""
 
-    def __init__(self, phase: Phase, ensemble: Ensemble) -> None:
-        self.phase, self.ensemble, self.point = phase, ensemble, ensemble.point
-        self.system, self.equations = phase.system, ensemble.equations
+    def __init__(self, phase: Phase, boltzmann: BoltzmannWeights) -> None:
+        self.phase = phase
+        self.boltzmann = boltzmann
+        self.point = boltzmann.point
+        self.system = phase.system
+        self.equations = boltzmann.equations
         self._moments: dict[CavityEquations, Moments] = {}
         self.is_marginal = False
 
     @cached_property
     def cavity_logs(self) -> list[arb]:
         """``y`` for each merged orbit."""
-        return self.ensemble.cavity_logs(self.phase.logs)
+        return self.boltzmann.cavity_logs(self.phase.logs)
 
     @cached_property
     def probabilities(self) -> list[arb]:
         """The probability of a state of each merged orbit."""
-        return [x.exp() for x in (self.ensemble.constants.mean * column(self.phase.logs)).entries()]
+        return [
+            x.exp() for x in (self.boltzmann.constants.mean * column(self.phase.logs)).entries()
+        ]
 
     def moments_in(self, equations: CavityEquations) -> Moments:
         """The moments for the orbits of `equations`, which must be finer than the phase's own."""
         if equations not in self._moments:
             own = equations is self.equations
-            ensemble = self.ensemble if own else Ensemble(equations, self.point)
+            boltzmann = self.boltzmann if own else BoltzmannWeights(equations, self.point)
             logs = transfer(self.cavity_logs, self.equations, equations)
-            self._moments[equations] = Moments(ensemble, logs)
+            self._moments[equations] = Moments(boltzmann, logs)
         return self._moments[equations]
 
     @property
@@ -162,7 +170,7 @@ class FixedPoint:
     def is_minimum(self) -> bool:
         """Whether it is a minimum of the free energy among the fields of the full equations."""
         return self.unless_marginal(
-            lambda: has_index(self.moments.stiffness, self.phase.full.multipliers)
+            lambda: has_index(self.moments.hessian, self.phase.full.multipliers)
         ) and (not self.phase.face or self.is_below_one(self.growth))
 
     @cached_property
@@ -171,7 +179,9 @@ class FixedPoint:
         face = self.phase.face
         assert face
         fields = [self.cavity_logs[a] for a in self.phase.partition]
-        return spectral_radius(face.growth(Ensemble(face.whole, self.point).coefficients, fields))
+        return spectral_radius(
+            face.growth(BoltzmannWeights(face.whole, self.point).coefficients, fields)
+        )
 
     def is_below_one(self, radius: arb) -> bool:
         """Whether a spectral `radius` is that of a stable solution, or of a marginal one."""
@@ -195,10 +205,10 @@ class FixedPoint:
     def mean(self, observable: Observable) -> arb:
         """The mean of `observable`: exactly 0 where symmetry says so."""
         resolved = self.system.resolve(self.equations, observable)
-        total = arb(dot(self.ensemble.weights(resolved), self.probabilities))
+        total = arb(dot(self.boltzmann.weights(resolved), self.probabilities))
         if resolved.tally:
             moments = self.moments_in(self.equations)
-            total += sum(moments.average(moments.weigh(self.ensemble.tallied(resolved.tally))))
+            total += sum(moments.average(moments.weigh(self.boltzmann.tallied(resolved.tally))))
         return total
 
     @property

@@ -25,13 +25,13 @@ from symbethe.algebra.roots import enclose_zero
 from symbethe.algebra.simplex import minimize
 from symbethe.algebra.surds import Exact
 from symbethe.cavity.equations import CavityEquations, dense
-from symbethe.cavity.landscape import Floats
+from symbethe.cavity.floats import Floats
 from symbethe.errors import InputError, LimitError
 from symbethe.model.point import Point
 
 MAX_OCCUPATIONS = 600
 
-Face = dict[int, list[int]]
+GroundFace = dict[int, list[int]]
 """For some occupations, the entries of their ground states."""
 
 _STARTS = 8
@@ -46,10 +46,11 @@ class Polytope:
                 f"at zero temperature the cells are past the limit of {MAX_OCCUPATIONS} "
                 "occupations; solve at a low temperature"
             )
-        self.equations, gains = equations, equations.gains(point)
+        self.equations = equations
+        minus_energies = equations.minus_energies(point)
         best: dict[int, Exact] = {}
         for t, k, _ in equations.entries:
-            best[t] = max(gains[k], best.get(t, gains[k]))
+            best[t] = max(minus_energies[k], best.get(t, minus_energies[k]))
         everything = list(best)
         optimum = minimize(
             [-best[t] * self._density(t) for t in best], *self._constraints(everything)
@@ -58,7 +59,8 @@ class Polytope:
             raise InputError(
                 "the model has no allowed state: its cells cannot agree on their sites"
             )
-        self.energy, kept = optimum.value, [everything[j] for j in optimum.possible]
+        self.energy = optimum.value
+        kept = [everything[j] for j in optimum.possible]
         self._vertices: list[list[Fraction]] = []
         while True:  # find vertices until no further occupation can occur
             unseen = [-Fraction(not any(p[j] for p in self._vertices)) for j in range(len(kept))]
@@ -68,9 +70,9 @@ class Polytope:
             self._vertices.append(vertex.solution)
         used = [j for j, cost in enumerate(unseen) if not cost]
         self._vertices = [[p[j] for j in used] for p in self._vertices]
-        self.face: Face = {kept[j]: [] for j in used}
+        self.face: GroundFace = {kept[j]: [] for j in used}
         for e, (t, k, _) in enumerate(equations.entries):
-            if t in self.face and gains[k] == best[t]:
+            if t in self.face and minus_energies[k] == best[t]:
                 self.face[t].append(e)
 
     def _density(self, t: int) -> Fraction:
@@ -81,7 +83,8 @@ class Polytope:
         return [list(map(Fraction, equations.occupations[t], equations.sizes)) for t in rows]
 
     def _constraints(self, rows: Sequence[int]) -> tuple[list[list[Fraction]], list[Fraction]]:
-        equations, marginals = self.equations, self._marginals(rows)
+        equations = self.equations
+        marginals = self._marginals(rows)
         sums = [
             [Fraction(equations.row_blocks[t] == b) for t in rows]
             for b in range(len(equations.blocks))
@@ -101,7 +104,8 @@ class Polytope:
             for t, n in zip(rows, counts, strict=True)
         ]
         for c, row in enumerate(zip(*self._marginals(rows), strict=True)):
-            terms += [(-equations.entropy_weights[c] * equations.sizes[c], list(row), 1)] * any(row)
+            if any(row):
+                terms.append((-equations.entropy_weights[c] * equations.sizes[c], list(row), 1))
         return terms
 
     def _affine(self, rows: Sequence[int]) -> tuple[list[int], list[list[Fraction]]]:
@@ -124,19 +128,21 @@ class Polytope:
             for j in range(len(rows))
         ]
 
-    def maxima(self) -> tuple[float, Iterator[tuple[Face, Any, list[Any]]]]:
+    def maxima(self) -> tuple[float, Iterator[tuple[GroundFace, Any, list[Any]]]]:
         """The largest entropy found; and faces with it, each with its entropy and probabilities."""
-        rows, vertices = list(self.face), np.array(self._vertices, float)
+        rows = list(self.face)
+        vertices = np.array(self._vertices, float)
         weights, matrix, counts = (
             np.array(x, float) for x in zip(*self._entropy_terms(rows), strict=True)
         )
         directions = np.array(self._affine(rows)[1], float)[:, :-1]
         shares = np.random.default_rng(0).dirichlet(np.full(len(vertices), 0.3), _STARTS) + 1e-3
         starts = np.vstack([np.ones(len(vertices)), shares, np.eye(len(vertices)) + 1e-3])
-        found = [
-            _ascend(p @ vertices / p.sum(), directions, weights, matrix, counts) for p in starts
-        ] * bool(directions.size)
-        found = [*vertices, *found]
+        found = list(vertices)
+        if directions.size:
+            found += [
+                _ascend(p @ vertices / p.sum(), directions, weights, matrix, counts) for p in starts
+            ]
         values = [_entropy(p, weights, matrix, counts) for p in found]
         best = {
             tuple(np.round(p, 5)): p
@@ -145,7 +151,7 @@ class Polytope:
         }
         return max(values), self._proven(list(best.values()))
 
-    def _proven(self, found: Sequence[Floats]) -> Iterator[tuple[Face, Any, list[Any]]]:
+    def _proven(self, found: Sequence[Floats]) -> Iterator[tuple[GroundFace, Any, list[Any]]]:
         for p in found:
             # Where the entropy meets a face with no slope, the barrier holds p farther from it.
             for least in (1e-6, 1e-4):
@@ -155,7 +161,13 @@ class Polytope:
                     break
 
     def _stationary(self, rows: Sequence[int], start: Floats) -> tuple[Any, list[Any]]:
-        (free, affine), terms = self._affine(rows), self._entropy_terms(rows)
+        """The entropy and the probabilities where it is stationary on the face of these `rows`.
+
+        On a vertex both are exact. Elsewhere the gradient's zero near `start` is enclosed, which
+        raises `Imprecise` on a ridge.
+        """
+        (free, affine) = self._affine(rows)
+        terms = self._entropy_terms(rows)
         if not free:
             p = [row[0] for row in affine]
             entropy: reals.Real = Fraction(0)

@@ -11,10 +11,10 @@ from flint import arb, arb_mat, arb_poly, ctx
 
 from symbethe.algebra.digits import Imprecise
 from symbethe.algebra.roots import log_roots
+from symbethe.cavity.balls import BoltzmannWeights
 from symbethe.cavity.climbing import climb, newton
-from symbethe.cavity.ensemble import Ensemble
 from symbethe.cavity.equations import CavityEquations, transfer
-from symbethe.cavity.landscape import FLAT, Arrays, Floats, Found, Landscape
+from symbethe.cavity.floats import FLAT, FloatArrays, Floats, FloatSolutions, Landscape
 from symbethe.cavity.system import System
 from symbethe.model.point import Point
 from symbethe.states.flat import FlatSearch
@@ -34,13 +34,13 @@ class Seed(NamedTuple):
     equations: CavityEquations
     logs: list[float]
     value: float
-    softest: float
+    least_eigenvalue: float
     mode: list[float] | None = None
 
 
 @dataclass
-class Survey:
-    """The seeds at `point`. All solutions of the `isolated` equations are among them.
+class PointSearch:
+    """The solutions found in floats at `point`. Those of the `isolated` equations are all there.
 
     If it is `unique`, the recursion is a contraction, and there is no other in any equations.
     """
@@ -65,96 +65,119 @@ class Survey:
             self.seeds.append(seed)
 
 
-def survey(system: System, points: Sequence[Point], thorough: bool) -> list[Survey]:
-    """Look for solutions at many points. A `thorough` look seeks the unstable ones as well."""
+def search_points(system: System, points: Sequence[Point], thorough: bool) -> list[PointSearch]:
+    """Look for solutions at many points. A `thorough` look seeks the unstable ones as well.
+
+    It tries a contraction, then subdivision, then many starts. Only the first two prove that none
+    is missed.
+    """
     if not points:
         return []
-    surveys = [
-        Survey(system, p, [], FlatSearch(p, 50 + system.field_bound(p)), None) for p in points
+    searches = [
+        PointSearch(system, p, [], FlatSearch(p, 50 + system.field_bound(p)), None) for p in points
     ]
-    _contract([each for each in surveys if system.is_contracting(each.point)])
-    if rest := [each for each in surveys if not each.unique]:
+    _contract([each for each in searches if system.is_contracting(each.point)])
+    if rest := [each for each in searches if not each.unique]:
         _explore(system, rest, thorough)
-    return surveys
+    return searches
 
 
-def survey_near(system: System, point: Point, marginals: Sequence[Floats]) -> Survey:
+def search_near(system: System, point: Point, marginals: Sequence[Floats]) -> PointSearch:
     """The solution to which Newton's method leads from a marginal for each site, if any."""
-    equations, graph = system.sitewise or system.base, system.graph
-    sites = [(graph.sites[i := graph.ports[p].site], marginals[i], s) for p, s in equations.pairs]
-    given = [row[site.declared.values.index(site.spins.values[s])] for site, row, s in sites]
+    equations = system.sitewise or system.base
+    graph = system.graph
+    given = []
+    for port, state in equations.pairs:
+        i = graph.ports[port].site
+        site = graph.sites[i]
+        given.append(marginals[i][site.declared.values.index(site.spins.values[state])])
     logs = np.log(np.clip(np.nan_to_num(given), 1e-300, 1))
     landscape = Landscape.at(system, equations, [point])
-    found = Survey(system, point, [], FlatSearch(point, 50 + system.field_bound(point)), None)
+    found = PointSearch(system, point, [], FlatSearch(point, 50 + system.field_bound(point)), None)
     _keep(landscape, newton(landscape, np.zeros(1, np.intp), landscape.matching(logs)), [found])
     return found
 
 
-def _contract(surveys: list[Survey]) -> None:
+def _contract(searches: list[PointSearch]) -> None:
     """Find the only solution, which has every symmetry of the model."""
-    if surveys:
-        system, base = surveys[0].system, surveys[0].system.base
-        landscape = Landscape.at(system, base, [each.point for each in surveys])
-        starts = landscape.normalize(np.zeros((len(surveys), len(base))))
-        found = newton(landscape, np.arange(len(surveys)), starts)
-        for k, logs, value, softest in zip(*found.take(~landscape.is_flat(found)), strict=True):
-            surveys[k].seeds = [Seed(base, logs.tolist(), value, softest)]
-            surveys[k].isolated, surveys[k].unique = base, True
+    if searches:
+        system = searches[0].system
+        base = searches[0].system.base
+        landscape = Landscape.at(system, base, [each.point for each in searches])
+        starts = landscape.normalize(np.zeros((len(searches), len(base))))
+        found = newton(landscape, np.arange(len(searches)), starts)
+        for k, logs, value, least_eigenvalue in zip(
+            *found.take(~landscape.is_flat(found)), strict=True
+        ):
+            searches[k].seeds = [Seed(base, logs.tolist(), value, least_eigenvalue)]
+            searches[k].isolated = base
+            searches[k].unique = True
 
 
-def _explore(system: System, surveys: list[Survey], thorough: bool) -> None:
-    base, most = system.base, MAX_SUBDIVIDED_FIELDS if thorough else 2
-    bounds = [system.field_bound(each.point) for each in surveys]
+def _explore(system: System, searches: list[PointSearch], thorough: bool) -> None:
+    base = system.base
+    most = MAX_SUBDIVIDED_FIELDS if thorough else 2
+    bounds = [system.field_bound(each.point) for each in searches]
     statewise = system.statewise(most) if system.merges_states else None
-    for each in surveys:
+    for each in searches:
         each.statewise = statewise
     for equations in filter(None, (statewise, base)):
-        left = [k for k, each in enumerate(surveys) if not each.isolated]
+        left = [k for k, each in enumerate(searches) if not each.isolated]
         if left and 0 < len(equations.fields) <= most and system.can_isolate:
-            _isolate(equations, [surveys[k] for k in left], [bounds[k] for k in left])
+            _isolate(equations, [searches[k] for k in left], [bounds[k] for k in left])
     effort = 24 if thorough else 8
-    _search(base, [s for s in surveys if not s.isolated], effort, saddles=thorough)
+    _search(base, [s for s in searches if not s.isolated], effort, saddles=thorough)
     if statewise:
-        _search(statewise, [s for s in surveys if s.isolated is not statewise], effort, thorough)
-    if wider := [s for s in surveys if system.search_space(s.point) is not base]:
+        _search(statewise, [s for s in searches if s.isolated is not statewise], effort, thorough)
+    if wider := [s for s in searches if system.search_space(s.point) is not base]:
         _search(system.search_space(wider[0].point), wider, effort, saddles=False)
 
 
-def _isolate(equations: CavityEquations, surveys: list[Survey], bounds: list[float]) -> None:
-    system, points = surveys[0].system, [each.point for each in surveys]
+def _isolate(equations: CavityEquations, searches: list[PointSearch], bounds: list[float]) -> None:
+    system = searches[0].system
+    points = [each.point for each in searches]
     landscape = Landscape.at(system, equations, points)
     found, complete = isolate(landscape, np.array(bounds), exponent_sizes(equations, points))
-    complete[found.owner[np.abs(found.softest) < FLAT]] = False  # floats cannot place these
-    for k, logs, value, softest in zip(*(x.tolist() for x in found), strict=True):
+    complete[found.point_index[np.abs(found.least_eigenvalue) < FLAT]] = (
+        False  # floats cannot place these
+    )
+    for k, logs, value, least_eigenvalue in zip(*(x.tolist() for x in found), strict=True):
         if complete[k]:
             within = _within(logs, equations, system.base, SAME)
-            seed = Seed(system.base if within else equations, within or logs, value, softest)
-            surveys[k].seeds.append(seed)
-    for each, flag in zip(surveys, complete.tolist(), strict=True):
+            seed = Seed(
+                system.base if within else equations, within or logs, value, least_eigenvalue
+            )
+            searches[k].seeds.append(seed)
+    for each, flag in zip(searches, complete.tolist(), strict=True):
         each.isolated = equations if flag else None
 
 
-def _search(equations: CavityEquations, surveys: list[Survey], effort: int, saddles: bool) -> None:
-    """Add to `surveys` the new solutions that many starting points lead to."""
-    if not surveys:
+def _search(
+    equations: CavityEquations, searches: list[PointSearch], effort: int, saddles: bool
+) -> None:
+    """Add to `searches` the new solutions that many starting points lead to."""
+    if not searches:
         return
-    landscape = Landscape.at(surveys[0].system, equations, [each.point for each in surveys])
+    landscape = Landscape.at(searches[0].system, equations, [each.point for each in searches])
     parts = [climb(landscape, *landscape.starts(effort))]
     if saddles:
         parts.append(newton(landscape, *landscape.starts(4 * effort, seed=1)))
-    _keep(landscape, Found.join(parts), surveys)
+    _keep(landscape, FloatSolutions.join(parts), searches)
 
 
-def _keep(landscape: Landscape, found: Found, surveys: list[Survey]) -> None:
+def _keep(landscape: Landscape, found: FloatSolutions, searches: list[PointSearch]) -> None:
     equations = landscape.equations
-    for k, logs, value, softest, flat in zip(*found, landscape.is_flat(found), strict=True):
-        seed, each = Seed(equations, logs.tolist(), value, softest), surveys[k]
+    for k, logs, value, least_eigenvalue, flat in zip(
+        *found, landscape.is_flat(found), strict=True
+    ):
+        seed = Seed(equations, logs.tolist(), value, least_eigenvalue)
+        each = searches[k]
         if flat:
             seed = seed._replace(mode=landscape.soft_mode(k, logs).tolist())
         elif equations is not each.system.base:
             if each.isolated and _within(seed.logs, equations, each.isolated, SAME):
                 continue
-            if softest < 0 and _within(seed.logs, equations, each.system.base, SAME):
+            if least_eigenvalue < 0 and _within(seed.logs, equations, each.system.base, SAME):
                 continue
         each.add(seed)
 
@@ -197,22 +220,24 @@ class Candidate(NamedTuple):
         return self.phase.enclose(point, SAME)
 
 
-Group = list[Seed | Candidate]
+Degenerate = list[Seed | Candidate]
 
 
-def candidates(found: Survey, minima_only: bool) -> tuple[list[Group], bool]:
+def candidates(found: PointSearch, minima_only: bool) -> tuple[list[Degenerate], bool]:
     """Seeds and candidates in groups of rising free energy, and whether they are proven complete.
 
     Floats cannot order the members of one group. `prepare` turns a group into candidates.
     """
-    system, base = found.system, found.system.base
-    seeds = [seed for seed in found.seeds if not minima_only or seed.softest > -FLAT]
-    items: Group = [*seeds]
+    system = found.system
+    base = found.system.base
+    seeds = [seed for seed in found.seeds if not minima_only or seed.least_eigenvalue > -FLAT]
+    items: Degenerate = [*seeds]
     isolated = found.isolated or (None if base.fields else base)
     if not isolated and base.has_one_field and system.can_isolate and not system.is_isolated:
         wider = [seed for seed in seeds if seed.equations is not base]
-        items, isolated = [*wider, *_by_polynomial(system, found.point)], base
-    groups: list[Group] = []
+        items = [*wider, *_by_polynomial(system, found.point)]
+        isolated = base
+    groups: list[Degenerate] = []
     for item in sorted(items, key=lambda item: -item.value):
         if not groups or groups[-1][-1].value - item.value > 1e-9 * (1 + abs(item.value)):
             groups.append([])
@@ -221,7 +246,7 @@ def candidates(found: Survey, minima_only: bool) -> tuple[list[Group], bool]:
     return groups, found.unique or system.is_isolated or (complete and not system.is_mirrored)
 
 
-def prepare(group: Group, within: Survey) -> list[Candidate]:
+def prepare(group: Degenerate, within: PointSearch) -> list[Candidate]:
     """The distinct candidates of `group`, in order of `preference`."""
     system, point = within.system, within.point
     found = [item for item in group if isinstance(item, Candidate)]
@@ -258,7 +283,7 @@ def without_images(ordered: Sequence[Candidate], point: Point) -> list[Candidate
     return kept
 
 
-def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
+def _resolve(seeds: list[Seed], within: PointSearch) -> list[Candidate]:
     """The solutions near nearly degenerate `seeds`: several may hide near one, or one near all."""
     system, point = within.system, within.point
     spread = _spread(seeds, system) if len(seeds) > _FEW_SEEDS or system.base.multipliers else seeds
@@ -270,22 +295,24 @@ def _resolve(seeds: list[Seed], within: Survey) -> list[Candidate]:
     # Newton's method only creeps towards a solution that is exactly marginal, so none is started
     # beside one. Its symmetry has fixed it already.
     if any(_is_singular(x.enclose(point, 1)) for x in within.flat.settle(_simplest(near))):
-        spread, starts = [], _simplest(near) + [x for x in starts if x.face]
+        spread = []
+        starts = _simplest(near) + [x for x in starts if x.face]
     for seed, phase in zip(seeds, near, strict=True):
-        if seed in spread and abs(seed.softest) < FLAT and not phase.face:
-            logs, mode = np.array(seed.logs), np.array(seed.mode)
+        if seed in spread and abs(seed.least_eigenvalue) < FLAT and not phase.face:
+            logs = np.array(seed.logs)
+            mode = np.array(seed.mode)
             whole = Phase(system, seed.equations, tuple(range(len(logs))), ())
             starts += [whole.at((logs + t * mode).tolist()) for t in (_SHIFT, -_SHIFT)]
     return [_sharpen(phase.enclose(point, 1)) for phase in within.flat.settle(starts)]
 
 
 def _simplest(phases: list[Phase]) -> list[Phase]:
-    """One of those that symmetry alone fixes, if there is any."""
+    """One of the `phases` that symmetry alone fixes, if there is any."""
     return [x for x in phases if x.reduced.is_uniform and not x.face][:1]
 
 
 def _is_singular(solution: FixedPoint) -> bool:
-    if not arb_mat(solution.moments.stiffness).det().contains(0):
+    if not arb_mat(solution.moments.hessian).det().contains(0):
         return False
     require_fair_precision(solution.system, solution.point)
     return True
@@ -295,7 +322,7 @@ def _spread(seeds: list[Seed], system: System) -> list[Seed]:
     """Of seeds along a flat valley and its images, one for each stretch: that of largest m."""
 
     def probabilities(seed: Seed) -> Floats:
-        return np.asarray(np.exp(Arrays.of(seed.equations).mean @ seed.logs), float)
+        return np.asarray(np.exp(FloatArrays.of(seed.equations).mean @ seed.logs), float)
 
     def moment(seed: Seed) -> float:
         weights = seed.equations.site_weights(system.graph.magnetization.of_sites[0][1])
@@ -312,12 +339,15 @@ def _spread(seeds: list[Seed], system: System) -> list[Seed]:
 
 def _sharpen(solution: FixedPoint) -> Candidate:
     """Read off the symmetry of a solution that is known to the working precision."""
-    tolerance, system = arb(2) ** (-ctx.prec // 3), solution.system
+    tolerance = arb(2) ** (-ctx.prec // 3)
+    system = solution.system
     if any(not x.rad() < tolerance / 16 for x in solution.phase.logs):
         raise Imprecise
-    full, logs = solution.phase.full, [x.mid() for x in solution.phase.full_logs]
+    full = solution.phase.full
+    logs = [x.mid() for x in solution.phase.full_logs]
     if not solution.phase.is_frozen and (within := _within(logs, full, system.base, tolerance)):
-        full, logs = system.base, within
+        full = system.base
+        logs = within
     phase = Phase.near(system, full, logs, solution.point, tolerance)
     phase = replace(phase, face=phase.face or solution.phase.face)
     return Candidate(phase, float(solution.moments.value), tolerance)
@@ -332,10 +362,11 @@ def field_roots(system: System, point: Point, polynomial: arb_poly) -> list[arb]
 
 def _by_polynomial(system: System, point: Point) -> list[Candidate]:
     """Every solution of one equation, however close two are, from the roots of a polynomial."""
-    ensemble, q = Ensemble(system.base, point), system.base.coordination[0]
+    boltzmann = BoltzmannWeights(system.base, point)
+    q = system.base.coordination[0]
     result = []
-    for root in field_roots(system, point, ensemble.polynomial()):
-        logs = tuple(ensemble.from_field(root.mid() * q / (q - 1)))
+    for root in field_roots(system, point, boltzmann.polynomial()):
+        logs = tuple(boltzmann.from_field(root.mid() * q / (q - 1)))
         result.append(_sharpen(Phase(system, system.base, (0, 1), logs).enclose(point, 1)))
     for k, candidate in enumerate(result):
         if any(candidate.is_same_as(other, point) for other in result[:k]):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from symbethe.algebra import typeset
-from symbethe.algebra.results import Quantity, Result, data_frame, documented
+from symbethe.records import Stored
+from symbethe.states.results import Quantity, Result, data_frame, documented
 
 
 @documented
@@ -67,8 +68,11 @@ class Solution(Result):
         later: Sequence[Callable[[], Mapping[str, Any]]] = (),
     ) -> None:
         super().__init__(values, later)
-        self.stable, self.complete, self.classes = stable, complete, classes
-        self.notes, self.multiplicity = tuple(notes), multiplicity
+        self.stable = stable
+        self.complete = complete
+        self.classes = classes
+        self.notes = tuple(notes)
+        self.multiplicity = multiplicity
 
     def as_dict(self) -> dict[str, Any]:
         """The solution as ``symbethe solve --json`` writes it."""
@@ -88,7 +92,7 @@ class Solution(Result):
 
 
 @dataclass(frozen=True)
-class Solutions(Sequence[Solution]):
+class Solutions(Stored, Sequence[Solution]):
     """A sequence of solutions by rising free energy, then falling magnetization.
 
     If `complete`, it is proven to hold every solution in which the sites of each class share

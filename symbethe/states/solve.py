@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,28 +15,31 @@ from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.forms import Form
 from symbethe.algebra.values import INFINITY, Value, rounded
+from symbethe.caveats import NegativeEntropy, Oscillation, Unresolved
 from symbethe.cavity.system import System
-from symbethe.errors import Caveat, InputError, LimitError, PrecisionError, SolverError
+from symbethe.errors import InputError, LimitError, PrecisionError, SolverError
 from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
-from symbethe.states.equilibrium import OSCILLATES, Choice, all_solutions, equilibrium
+from symbethe.states.equilibrium import OSCILLATES, JudgedSolution, all_solutions, equilibrium
 from symbethe.states.ground import GroundState, ground_state
+from symbethe.states.late import PARTS, LateQuantities, PhaseAtPoint, SavedPhase
 from symbethe.states.phase import FixedPoint
-from symbethe.states.precision import check_beta, prove, to_digits
-from symbethe.states.search import Survey, prepare, survey, survey_near
+from symbethe.states.precision import check_beta, prove
+from symbethe.states.search import PointSearch, prepare, search_near, search_points
 from symbethe.states.solution import Solution, Solutions
 from symbethe.states.stability import stability
 from symbethe.states.thermodynamics import (
-    Layout,
+    SolutionLayout,
     at_infinite_temperature,
-    details,
-    pair_details,
     with_responses,
 )
 
 _COLDEST = 20  # beta times the smallest energy gap, at which a cell is all but frozen
 _COLD_FLIP = 100  # beta times the energy of a spin
 _MAX_BETA_ENERGY = 20_000
+_NEGATIVE = NegativeEntropy(
+    "the entropy is negative, so only a tree with a fixed boundary has this state"
+)
 
 
 def check(system: System, points: Sequence[Point]) -> None:
@@ -56,9 +58,11 @@ def _needs_search(system: System, point: Point) -> bool:
 
 def solve(system: System, points: Sequence[Point], digits: int, thorough: bool) -> list[Solution]:
     """The equilibrium at each point."""
-    surveys = iter(survey(system, [p for p in points if _needs_search(system, p)], thorough))
+    searches = iter(
+        search_points(system, [p for p in points if _needs_search(system, p)], thorough)
+    )
     return [
-        _finite(next(surveys), digits) if _needs_search(system, p) else _extreme(system, p, digits)
+        _finite(next(searches), digits) if _needs_search(system, p) else _extreme(system, p, digits)
         for p in points
     ]
 
@@ -68,7 +72,7 @@ def solve_all(system: System, point: Point, digits: int) -> Solutions:
     if not _needs_search(system, point):
         notes = () if point.beta == 0 else ("at zero temperature only the ground state is given",)
         return Solutions((_extreme(system, point, digits),), not notes, notes)
-    (found,) = survey(system, [point], thorough=True)
+    (found,) = search_points(system, [point], thorough=True)
 
     def report_all() -> Solutions:
         choices, complete, notes = all_solutions(found)
@@ -81,12 +85,13 @@ def solve_near(
     system: System, point: Point, marginals: Sequence[Any], digits: int
 ) -> Solution | None:
     """The solution, if any, to which Newton's method leads from a marginal for each site."""
-    found = survey_near(system, point, marginals)
+    found = search_near(system, point, marginals)
 
     def first() -> Solution | None:
         solutions = (candidate.enclose(point) for candidate in prepare([*found.seeds], found))
         return next(
-            (report(Choice(x, stability(x).stable, False, []), digits) for x in solutions), None
+            (report(JudgedSolution(x, stability(x).stable, False, []), digits) for x in solutions),
+            None,
         )
 
     try:
@@ -95,12 +100,12 @@ def solve_near(
         return None
 
 
-def _finite(found: Survey, digits: int) -> Solution:
+def _finite(found: PointSearch, digits: int) -> Solution:
     return prove(found.system, found.point, digits, lambda: report(equilibrium(found), digits))
 
 
 def report(
-    choice: Choice,
+    choice: JudgedSolution,
     digits: int,
     locate: Callable[[], FixedPoint] | None = None,
     fixed: Mapping[str, reals.Real] | None = None,
@@ -109,40 +114,31 @@ def report(
 
     If its point was solved for, `locate` does that again, and some quantities are `fixed` there.
     """
-    solution, fixed = choice.solution, fixed or {}
-    system, point, found = solution.system, solution.point, with_responses(solution)
+    solution = choice.solution
+    fixed = fixed or {}
+    system = solution.system
+    point = solution.point
+    found = with_responses(solution)
     if found.observables and fixed.keys() & found.observables.keys():
         found = replace(found, observables={**found.observables, **fixed})
     elif fixed:
         found = replace(found, **dict[str, Any](fixed))
-    locate = locate or functools.partial(solution.phase.enclose, point, 1e-3)
+    locate = locate or PhaseAtPoint(SavedPhase.of(solution.phase), point)
     return Solution(
         conditions(system.graph, point, digits) | rounded(found, digits),
         stable=choice.stable,
         complete=choice.complete,
-        classes=Layout.of(system, solution.equations).members,
+        classes=SolutionLayout.of(system, solution.equations).members,
         notes=choice.notes,
         multiplicity=choice.multiplicity,
-        later=[
-            functools.partial(_later, part, locate, system, point.middle(), digits)
-            for part in (details, pair_details)
-        ],
+        later=[LateQuantities(part, locate, system, point.middle(), digits) for part in PARTS],
     )
-
-
-def _later(
-    part: Callable[[FixedPoint], object],
-    locate: Callable[[], FixedPoint],
-    system: System,
-    near: Point,
-    digits: int,
-) -> dict[str, Any]:
-    return to_digits(system, near, lambda: part(locate()), digits)
 
 
 def conditions(graph: FactorGraph, point: Point, digits: int) -> dict[str, Any]:
     """The values of beta, the temperature and the field."""
-    beta, form = point.beta, graph.external_field
+    beta = point.beta
+    form = graph.external_field
     if any(isinstance(point[name], arb) for name in form.names):
         field = Value.of(form.evaluate(point.parameters, reals.ball), digits)
     else:
@@ -159,7 +155,7 @@ def conditions(graph: FactorGraph, point: Point, digits: int) -> dict[str, Any]:
 
 def frozen_beta(system: System, point: Point) -> Fraction:
     """A beta at which the cells are all but frozen into their ground states."""
-    levels = sorted(set(system.search_space(point).gains(point)))[-2:]
+    levels = sorted(set(system.search_space(point).minus_energies(point)))[-2:]
     values = {name: Form.of(x) for name, x in point.exact}
     gaps = [
         abs(c.substitute(values).constant) * (tensor.high - tensor.low)
@@ -178,6 +174,7 @@ def round_down(number: Fraction) -> Fraction:
 
 
 def _extreme(system: System, point: Point, digits: int) -> Solution:
+    """The solution at infinite or at zero temperature, where no fields have to be solved for."""
     given = conditions(system.graph, point, digits)
     if point.beta == 0:
         main, rest = (rounded(x, digits) for x in at_infinite_temperature(system, point))
@@ -196,9 +193,10 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
 
     ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
     doubts = _doubts(ground, system, cold) if doubtful else []
-    stable, notes = not doubts, ground.notes + doubts
+    stable = not doubts
+    notes = ground.notes + doubts
     if values["entropy"].text.startswith("-"):
-        notes.append("the entropy is negative, so only a tree with a fixed boundary has this state")
+        notes.append(_NEGATIVE)
     classes = ground.layout.members
     return Solution(
         given | values, stable=stable, complete=ground.complete, classes=classes, notes=notes
@@ -208,12 +206,12 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
 def _doubts(ground: GroundState, system: System, cold: Point) -> list[str]:
     """A caveat, unless a stable solution at the `cold` point has a free energy as low."""
     potential = float(ground.mixture.entropy) - float(cold.beta) * float(ground.energy)
-    (found,) = survey(system, [cold], thorough=False)
+    (found,) = search_points(system, [cold], thorough=False)
     try:
         choice = prove(system, cold, 5, lambda: equilibrium(found))
     except (PrecisionError, LimitError):
-        return [Caveat("the stability of this solution could not be decided")]
+        return [Unresolved("the stability of this solution could not be decided")]
     lag = potential - float(choice.solution.moments.value)
     if choice.stable and lag <= 1e-6 + 1e-9 * abs(potential):
         return []
-    return [Caveat(f"at beta = {float(cold.beta):g}, this solution {OSCILLATES}")]
+    return [Oscillation(f"at beta = {float(cold.beta):g}, this solution {OSCILLATES}")]

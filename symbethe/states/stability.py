@@ -9,16 +9,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, fmpq_mat
+from numpy.typing import NDArray
 
 from symbethe.algebra.linalg import has_index, independent_columns, null_space, spectral_radius
 from symbethe.algebra.rationals import to_fmpq
-from symbethe.cavity.equations import CavityEquations, dense, origins
-from symbethe.cavity.landscape import Arrays, Floats, Landscape
+from symbethe.cavity.equations import CavityEquations, origins
+from symbethe.cavity.floats import FloatArrays, Floats, Landscape
 from symbethe.cavity.pairs import Lump, Pairs
 from symbethe.cavity.system import System
 from symbethe.model.point import Point
@@ -36,8 +36,14 @@ class Stability(NamedTuple):
 
 
 def stability(solution: FixedPoint) -> Stability:
-    """Decide the stability of `solution`, or raise `Imprecise`."""
-    system, graph = solution.system, solution.equations.graph
+    """Decide the stability of `solution`, or raise `Imprecise`.
+
+    It is a minimum if the `site_hessian` is positive definite. The recursion then returns to it
+    unless an eigenvalue of ``(Q M - I) du/dh`` lies outside the unit circle: with one kind of cell,
+    below -1.
+    """
+    system = solution.system
+    graph = solution.equations.graph
     if not solution.is_minimum:
         return Stability(False, False)
     if system.monotone or system.is_pooled or system.is_isolated or not solution.phase.full.fields:
@@ -52,7 +58,7 @@ def stability(solution: FixedPoint) -> Stability:
     means, rows = lump_moments(solution, pairs)
     for a, (lump, q) in enumerate(zip(pairs.lumps, pairs.coordination, strict=True)):
         for b in (b for b, other in enumerate(pairs.lumps) if other.port == lump.port):
-            rows[a][b] = means[a] / (q - 1) * (a == b)
+            rows[a][b] = means[a] / (q - 1) if a == b else arb(0)
     return Stability(True, solution.unless_marginal(lambda: has_index(rows)))  # none is below -1
 
 
@@ -86,7 +92,8 @@ def _independent(equations: CavityEquations, a: int, b: int) -> bool:
     """Whether two sites whose states are equally likely are independent at every energy."""
 
     def check() -> bool:
-        (p, _), (r, _) = equations.pairs[a], equations.pairs[b]
+        (p, _) = equations.pairs[a]
+        (r, _) = equations.pairs[b]
         states = len(equations.ansatz[p]) * len(equations.ansatz[r])
         excess = [0] * len(equations.levels)
         for t, k, count in equations.entries:
@@ -116,7 +123,8 @@ def _bethe_hessian(pairs: Pairs, means: list[arb], covariance: list[list[arb]]) 
     Hard constraints tie the marginals of a cell together. Their covariance is then inverted on
     independent ones, and only changes that every cell allows are considered.
     """
-    graph, fields = pairs.graph, [c for c, _ in pairs.fields]
+    graph = pairs.graph
+    fields = [c for c, _ in pairs.fields]
     keys = [(graph.ports[pairs.lumps[c].port].site, pairs.lumps[c].states) for c in fields]
     index = {key: k for k, key in enumerate(dict.fromkeys(keys))}
     places = [index[key] for key in keys]
@@ -141,7 +149,8 @@ def _ties(pairs: Pairs, places: list[int]) -> tuple[list[int], fmpq_mat]:
     The null space of a covariance is the same for all positive weights, so it is found exactly with
     equal ones.
     """
-    lumps, size = [pairs.lumps[c] for c, _ in pairs.fields], max(places) + 1
+    lumps = [pairs.lumps[c] for c, _ in pairs.fields]
+    size = max(places) + 1
     if not pairs.graph.is_constrained:
         return list(range(len(lumps))), null_space([], size)
 
@@ -165,22 +174,22 @@ def _ties(pairs: Pairs, places: list[int]) -> tuple[list[int], fmpq_mat]:
     return independent_columns(matrix), null_space(conserved, size)
 
 
-def _forward(space: Pairs | CavityEquations) -> list[list[Fraction]]:
-    """``Q M - I`` between the fields."""
-    mean = dense(space.mean_matrix)
+def _forward(space: Pairs | CavityEquations) -> NDArray[np.int64]:
+    """The `forward_matrix` between the fields."""
     fields = [c for c, _ in space.fields]
-    return [[space.coordination[c] * mean[c][d] - (c == d) for d in fields] for c in fields]
+    return space.forward_matrix[np.ix_(fields, fields)]
 
 
 def recursion_radius(solution: FixedPoint) -> arb:
-    """The spectral radius of the recursion's Jacobian.
+    """The spectral radius of the recursion's Jacobian ``(Q M - I) du/dh``.
 
     If the model is monotone or pooled, the leading mode respects the classes, and needs no pairs.
     """
     space: Pairs | CavityEquations = solution.phase.full
     system = solution.system
     if system.is_pooled or (system.monotone and not system.merges_states):
-        means, covariance = solution.moments.means, solution.moments.covariance
+        means = solution.moments.means
+        covariance = solution.moments.covariance
         ports: Sequence[int] = [-1 - c for c in range(len(means))]
     else:
         space = Pairs.of(solution.system, solution.phase.full)
@@ -197,7 +206,7 @@ def recursion_radius(solution: FixedPoint) -> arb:
         ]
         for c, last in space.fields
     ]
-    forward = arb_mat(fmpq_mat([list(map(to_fmpq, row)) for row in _forward(space)]))
+    forward = arb_mat(_forward(space).tolist())
     return spectral_radius(forward * arb_mat(messages))
 
 
@@ -227,7 +236,13 @@ def spectrum(system: System, phases: Sequence[Phase], points: Sequence[Point]) -
 def _spectrum(
     system: System, full: CavityEquations, points: Sequence[Point], logs: Floats
 ) -> Spectrum:
-    pairs, cavity = Pairs.of(system, full), logs @ Arrays.of(full).cavity.T
+    """The `Spectrum` of solutions of the `full` equations, whose `logs` are in rows.
+
+    With T the Jacobian ``du/dh`` of a cell, means are passed on by ``(Q M - I) T``, and covariances
+    by the like sum of ``T C T'``.
+    """
+    pairs = Pairs.of(system, full)
+    cavity = logs @ FloatArrays.of(full).cavity.T
     responses: dict[CavityEquations, Floats] = {}
     response = np.zeros((len(points), len(pairs.lumps), len(pairs.lumps)))
     for i, first in enumerate(pairs.lumps):
@@ -242,7 +257,7 @@ def _spectrum(
                 response[:, i, j] = responses[equations][:, a, b]
     free, last = map(np.array, zip(*pairs.fields, strict=True))
     messages = (response[:, free] - response[:, last])[:, :, free]
-    forward = np.array(_forward(pairs), float)
+    forward = _forward(pairs).astype(float)
     values = np.linalg.eigvals(forward @ messages)
     # The covariances of the fields of one port, as they are passed on: T C T', cell by cell.
     c, d = np.nonzero(last[:, None] == last)

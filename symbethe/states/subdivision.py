@@ -22,12 +22,12 @@ import numpy as np
 
 from symbethe.cavity.climbing import newton
 from symbethe.cavity.equations import CavityEquations
-from symbethe.cavity.landscape import (
+from symbethe.cavity.floats import (
     BATCH,
-    Arrays,
     Flags,
+    FloatArrays,
     Floats,
-    Found,
+    FloatSolutions,
     Indices,
     Landscape,
     log_sum_exp,
@@ -37,31 +37,60 @@ from symbethe.model.point import Point
 
 OVERLAP = 1.25  # boxes are tested enlarged, so that a solution on a face lies inside one
 _SMALLEST = 1e-4  # keeps a margin in which `phase.SAME` fits between a solution and its box
+_IMAGE, _INSIDE = 0.95, 0.97  # the parts of a box in which its solution is proven, and is sought
+_SINGULAR = 1e-13  # a determinant below which the identity serves as the approximate inverse
 _MAX_WORK = 6e7  # numbers handled for one point of the parameters
 
 
 class Boxes(NamedTuple):
-    """Boxes, one in each row, each at the point of the parameters that is its `owner`."""
+    """Boxes, one in each row, each at the point of the parameters that is its `point_index`."""
 
-    owner: Indices
+    point_index: Indices
     centre: Floats
     radius: Floats
 
     def take(self, rows: Flags | slice) -> Boxes:
         """Some of the boxes."""
-        return Boxes(self.owner[rows], self.centre[rows], self.radius[rows])
+        return Boxes(self.point_index[rows], self.centre[rows], self.radius[rows])
 
     def halves(self, axis: Indices) -> Boxes:
         """Each box cut in two across its `axis`."""
         shift = np.eye(self.radius.shape[1])[axis] * self.radius / 2
         centre = np.concatenate([self.centre - shift, self.centre + shift])
-        return Boxes(np.tile(self.owner, 2), centre, np.tile(self.radius - shift, (2, 1)))
+        return Boxes(np.tile(self.point_index, 2), centre, np.tile(self.radius - shift, (2, 1)))
 
     @classmethod
     def around(cls, bounds: Floats, fields: int) -> Boxes:
         """One box for each bound: off-centre, since symmetric solutions have equal fields."""
         centre = np.tile(0.0371 * np.sqrt(np.arange(1, fields + 1)), (len(bounds), 1))
         return cls(np.arange(len(bounds)), centre, np.tile(bounds[:, None] + 0.25, fields))
+
+
+class LogSum:
+    """A function ``ln sum_t exp(a_t . x + c_t)`` over boxes, bounded by Jensen's inequality.
+
+    `exponents` are those at the centre of each box, with the box first and the term t last. The
+    `vectors` are the ``a_t``, and `radius` has the half sides of each box.
+    """
+
+    def __init__(self, exponents: Floats, vectors: Floats, radius: Floats) -> None:
+        self.value = log_sum_exp(exponents)
+        self._log_terms = exponents - self.value[..., None]
+        self._terms = np.exp(self._log_terms)
+        self.gradient: Floats = self._terms @ vectors
+        self._distance = np.abs(vectors - self.gradient[..., None, :])
+        self._spread: Floats = np.einsum("b...tk,bk->b...t", self._distance, radius)
+
+    def excess(self) -> Floats:
+        """The most by which it exceeds its tangent plane: ``ln sum_t p_t (exp(s_t) - s_t)``."""
+        s = self._spread
+        return log_sum_exp(self._log_terms + s + np.log1p(-s * np.exp(-s)))
+
+    def gradient_change(self, enlarged: float = 1) -> Floats:
+        """``sum_t p_t |a_t - mean a| (exp(s_t) - 1)``, in the box `enlarged` by a factor."""
+        growth = np.exp(np.minimum(self._log_terms + enlarged * self._spread, 300)) - self._terms
+        change: Floats = np.einsum("...t,...tk->...k", growth, self._distance)
+        return change
 
 
 class Sums(NamedTuple):
@@ -93,32 +122,37 @@ def rounding_bound(equations: CavityEquations, size: Floats) -> Floats:
 
 def exponent_sizes(equations: CavityEquations, points: Sequence[Point]) -> Floats:
     """`Sums.size` at each point."""
-    arrays, gains = Arrays.of(equations), np.abs(reduced_steps(equations, points)).sum(axis=1)
-    result: Floats = gains + arrays.log_counts.max() + np.log(len(equations.entries))
+    arrays = FloatArrays.of(equations)
+    minus_energies = np.abs(reduced_steps(equations, points)).sum(axis=1)
+    result: Floats = minus_energies + arrays.log_counts.max() + np.log(len(equations.entries))
     return result
 
 
-def isolate(landscape: Landscape, bounds: Floats, sizes: Floats) -> tuple[Found, Flags]:
+def isolate(landscape: Landscape, bounds: Floats, sizes: Floats) -> tuple[FloatSolutions, Flags]:
     """The solutions at each point, and whether they are proven to be all of them.
 
     `bounds` limits, at each point, the log of the ratio of two probabilities of a site.
     """
-    equations, arrays, points = landscape.equations, landscape.arrays, len(bounds)
+    equations = landscape.equations
+    arrays = landscape.arrays
+    points = len(bounds)
     free, last = map(list, zip(*equations.fields, strict=True))
     sums = Sums(
         equations, arrays.vectors[:, free], landscape.weights, arrays.log_occupations, sizes
     )
     width = arrays.log_occupations.size * len(free)
     boxes = Boxes.around(bounds, len(free))
-    complete, spent = np.ones(points, bool), np.zeros(points)
+    complete = np.ones(points, bool)
+    spent = np.zeros(points)
     budget = min(_MAX_WORK / width, 30.0 ** len(free) * 20)
-    proven, guesses = [boxes.take(slice(0))], [boxes.centre[:0]]
-    while len(boxes.owner):
-        spent += np.bincount(boxes.owner, minlength=points)
+    proven = [boxes.take(slice(0))]
+    guesses = [boxes.centre[:0]]
+    while len(boxes.point_index):
+        spent += np.bincount(boxes.point_index, minlength=points)
         complete[spent > budget] = False
-        complete[boxes.owner[boxes.radius.min(axis=1) < _SMALLEST]] = False
-        boxes = boxes.take(complete[boxes.owner])
-        if not len(boxes.owner):
+        complete[boxes.point_index[boxes.radius.min(axis=1) < _SMALLEST]] = False
+        boxes = boxes.take(complete[boxes.point_index])
+        if not len(boxes.point_index):
             break
         empty, single, guess = examine(sums, boxes)
         proven.append(boxes.take(single))
@@ -126,19 +160,19 @@ def isolate(landscape: Landscape, bounds: Floats, sizes: Floats) -> tuple[Found,
         boxes = boxes.take(~empty & ~single)
         boxes = boxes.halves(boxes.radius.argmax(axis=1))
     boxes = Boxes(*map(np.concatenate, zip(*proven, strict=True)))
-    logs = np.zeros((len(boxes.owner), len(equations)))
+    logs = np.zeros((len(boxes.point_index), len(equations)))
     logs[:, free] = np.concatenate(guesses)
-    found = newton(landscape, boxes.owner, landscape.normalize(logs))
+    found = newton(landscape, boxes.point_index, landscape.normalize(logs))
     return one_for_each_box(found, found.logs[:, free] - found.logs[:, last], boxes, complete)
 
 
 def one_for_each_box(
-    found: Found, fields: Floats, boxes: Boxes, complete: Flags
-) -> tuple[Found, Flags]:
+    found: FloatSolutions, fields: Floats, boxes: Boxes, complete: Flags
+) -> tuple[FloatSolutions, Flags]:
     """Keep each solution once, and withdraw the proof where one of a box was not reached."""
     kept = []
-    rows_of, boxes_of = (_by_owner(x.owner, len(complete)) for x in (found, boxes))
-    reach = 0.97 * OVERLAP * boxes.radius
+    rows_of, boxes_of = (_by_point(x.point_index, len(complete)) for x in (found, boxes))
+    reach = _INSIDE * OVERLAP * boxes.radius
     for point, (rows, own) in enumerate(zip(rows_of, boxes_of, strict=True)):
         inside = np.abs(fields[rows, None] - boxes.centre[own]) < reach[own]
         seen: set[int] = set()
@@ -151,9 +185,9 @@ def one_for_each_box(
     return found.take(np.array(kept, np.intp)), complete
 
 
-def _by_owner(owner: Indices, points: int) -> list[Indices]:
-    order = np.argsort(owner, kind="stable")
-    return np.split(order, np.searchsorted(owner[order], np.arange(1, points)))
+def _by_point(point_index: Indices, points: int) -> list[Indices]:
+    order = np.argsort(point_index, kind="stable")
+    return np.split(order, np.searchsorted(point_index[order], np.arange(1, points)))
 
 
 def examine(sums: Sums, boxes: Boxes) -> tuple[Flags, Flags, Floats]:
@@ -162,50 +196,55 @@ def examine(sums: Sums, boxes: Boxes) -> tuple[Flags, Flags, Floats]:
     The verdicts hold for every value of a parameter within its side of the box.
     """
     size = max(1, BATCH // 8 // (sums.log_occupations.size * sums.vectors.shape[1]))
-    starts = range(0, len(boxes.owner), size)
+    starts = range(0, len(boxes.point_index), size)
     parts = [_examine(sums, boxes.take(slice(k, k + size))) for k in starts]
     empty, single, guess = map(np.concatenate, zip(*parts, strict=True))
     return empty, single, guess
 
 
 def _examine(sums: Sums, boxes: Boxes) -> tuple[Flags, Flags, Floats]:
-    (owner, centre, radius), vectors = boxes, sums.vectors
+    """`examine` for one batch. The equations are ``F = x - ln u_c + ln u_last``, for each field.
+
+    With Y the inverse of ``F'`` at the centre, a box is empty if the bounds on ``F`` or on ``Y F``
+    exclude 0. It holds a single solution if ``x - Y F(x)`` maps the enlarged box into itself.
+    """
+    point_index, centre, radius = boxes
+    vectors = sums.vectors
     free, last = map(list, zip(*sums.equations.fields, strict=True))
-    n, reach = len(free), np.ptp(vectors, axis=0)
-    size = sums.size[owner] + (np.abs(centre) + 2 * radius) @ (np.abs(vectors).max(axis=0) + 1)
+    n = len(free)
+    reach = np.ptp(vectors, axis=0)
+    largest = np.abs(vectors).max(axis=0) + 1
+    size = sums.size[point_index] + (np.abs(centre) + 2 * radius) @ largest
     error = rounding_bound(sums.equations, size)[:, None]
-    given = (sums.weights[owner] + centre @ vectors.T)[:, None, :] + sums.log_occupations
-    logs = log_sum_exp(given)
-    given -= logs[..., None]
-    terms = np.exp(given)
-    mean = terms @ vectors
-    logs -= np.log(np.array(sums.equations.sizes))
+
+    exponents = (sums.weights[point_index] + centre @ vectors.T)[:, None, :] + sums.log_occupations
+    log_sum = LogSum(exponents, vectors, radius)
+    logs = log_sum.value - np.log(np.array(sums.equations.sizes))
     value = centre[:, :n] - logs[:, free] + logs[:, last]
     identity = np.eye(n, vectors.shape[1])
-    jacobian = identity - mean[:, free] + mean[:, last]
+    jacobian = identity - log_sum.gradient[:, free] + log_sum.gradient[:, last]
 
-    distance = np.abs(vectors - mean[:, :, None, :])
-    spread = np.einsum("bctk,bk->bct", distance, radius)
-    excess = log_sum_exp(given + spread + np.log1p(-spread * np.exp(-spread)))
+    # F lies within `slack` of the plane through `middle`.
+    excess = log_sum.excess()
     middle = value + (excess[:, last] - excess[:, free]) / 2
     slack = (excess[:, last] + excess[:, free]) / 2 + error * (2 + radius @ reach)[:, None]
     empty = (np.abs(middle) > _apply(np.abs(jacobian), radius) + slack).any(axis=1)
 
     square = jacobian[:, :, :n]
-    singular = np.abs(np.linalg.det(square)) < 1e-13
+    singular = np.abs(np.linalg.det(square)) < _SINGULAR
     inverse = np.linalg.inv(np.where(singular[:, None, None], np.eye(n), square))
     leftover = np.abs(identity - inverse @ jacobian)
     allowed = radius[:, :n] + _apply(leftover, radius) + _apply(np.abs(inverse), slack)
     empty |= (np.abs(_apply(inverse, middle)) > allowed).any(axis=1)
 
+    # Krawczyk's test
     radius = OVERLAP * radius
-    growth = np.exp(np.minimum(given + OVERLAP * spread, 300)) - terms
-    drift = np.minimum(np.einsum("bct,bctk->bck", growth, distance), reach)
-    drift += 2 * error[..., None] * reach
-    wobble = _apply(drift[:, free] + drift[:, last], radius) + error
+    change = np.minimum(log_sum.gradient_change(OVERLAP), reach) + 2 * error[..., None] * reach
+    deviation = _apply(change[:, free] + change[:, last], radius) + error
     step = _apply(inverse, value)
-    image = np.abs(step) + _apply(leftover, radius) + _apply(np.abs(inverse), wobble)
-    return empty, (image < 0.95 * radius[:, :n]).all(axis=1) & ~empty, centre[:, :n] - step
+    image = np.abs(step) + _apply(leftover, radius) + _apply(np.abs(inverse), deviation)
+    single = (image < _IMAGE * radius[:, :n]).all(axis=1) & ~empty
+    return empty, single, centre[:, :n] - step
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:

@@ -24,7 +24,7 @@ from symbethe.model.symmetry import Symmetry
 from symbethe.states import correlations
 from symbethe.states.phase import FixedPoint
 
-Mean = Callable[[Observable], Number]
+Average = Callable[[Observable], Number]
 
 _ZERO = Fraction(0)
 
@@ -65,7 +65,7 @@ class CavityField(NamedTuple):
     unit: int
 
 
-class Layout:
+class SolutionLayout:
     """How the merged orbits of a solution map to its classes of sites and their fields."""
 
     def __init__(self, system: System, reduced: CavityEquations) -> None:
@@ -84,9 +84,11 @@ class Layout:
         )
         self.fields: list[CavityField] = []
         for p, g in zip(leaders, groups, strict=True):
-            row, i = ansatz[p], graph.ports[p].site
+            row = ansatz[p]
+            i = graph.ports[p].site
             *states, last = range(len(row)) if split or not g else map(g.index, range(max(g) + 1))
-            own, share = graph.own_energies(i), Fraction(1, graph.coordination[i])
+            own = graph.own_energies(i)
+            share = Fraction(1, graph.coordination[i])
             unit = graph.sites[i].spins.field_unit
             self.fields += [
                 CavityField(row[s], row[last], (own[last] - own[s]) * share, unit) for s in states
@@ -103,12 +105,12 @@ class Layout:
         self._indicators: dict[tuple[int, int], Observable] = {}
 
     @staticmethod
-    def of(system: System, reduced: CavityEquations) -> Layout:
+    def of(system: System, reduced: CavityEquations) -> SolutionLayout:
         """The layout of a solution of the `reduced` equations."""
-        return reduced.remember("layout", lambda: Layout(system, reduced))
+        return reduced.remember("layout", lambda: SolutionLayout(system, reduced))
 
     def thermodynamics(
-        self, mean: Mean, fields: Sequence[Number], energy: Number, free: Number, entropy: Number
+        self, mean: Average, fields: Sequence[Number], energy: Number, free: Number, entropy: Number
     ) -> Thermodynamics:
         """The quantities of a solution, given the `mean` of an observable in it."""
         m = mean(self.graph.magnetization)
@@ -125,7 +127,7 @@ class Layout:
             observables={k: mean(o) for k, o in self.graph.observables.items()} or None,
         )
 
-    def details(self, mean: Mean) -> Details:
+    def details(self, mean: Average) -> Details:
         """The probabilities of the states as they were declared, and the conjugate means."""
         rows = []
         for (i, *_), keys in zip(self.members, self._keys, strict=True):
@@ -145,14 +147,21 @@ class Layout:
 
 
 def measure(solution: FixedPoint) -> Thermodynamics:
-    """All quantities but the specific heat and the susceptibility."""
-    ensemble, moments, y = solution.ensemble, solution.moments, solution.cavity_logs
-    layout, beta = Layout.of(solution.system, solution.equations), ensemble.beta
+    """All quantities but the specific heat and the susceptibility.
+
+    ``f = -Phi / beta`` and ``S = Phi + beta E``; each other is a mean over the cells.
+    """
+    boltzmann = solution.boltzmann
+    moments = solution.moments
+    y = solution.cavity_logs
+    layout = SolutionLayout.of(solution.system, solution.equations)
+    beta = boltzmann.beta
     fields = []
     for a, b, bias, unit in layout.fields:
         gap = y[a] - y[b] if a != b else arb(0)
-        fields.append((gap + beta * ensemble.number(bias) if bias else gap) / unit)
-    value, energy = moments.value, moments.energy
+        fields.append((gap + beta * boltzmann.number(bias) if bias else gap) / unit)
+    value = moments.value
+    energy = moments.energy
     if solution.equations.is_rigid:
         return layout.thermodynamics(solution.mean, fields, energy, energy, _ZERO)
     free = -value / beta if solution.point.beta else MINUS_INFINITY if sign(value) > 0 else INFINITY
@@ -161,7 +170,8 @@ def measure(solution: FixedPoint) -> Thermodynamics:
 
 def with_responses(solution: FixedPoint) -> Thermodynamics:
     """All quantities. Those that are responses diverge or jump at a transition."""
-    heat, chi = solution.specific_heat, susceptibility(solution)
+    heat = solution.specific_heat
+    chi = susceptibility(solution)
     if solution.is_marginal and chi is not None and not chi.is_finite():
         chi = None
     return replace(measure(solution), specific_heat=heat, susceptibility=chi)
@@ -169,7 +179,8 @@ def with_responses(solution: FixedPoint) -> Thermodynamics:
 
 def susceptibility(solution: FixedPoint) -> arb | None:
     """dm/dH, unless the field would split states or sites that are too many to tell apart."""
-    system, graph = solution.system, solution.equations.graph
+    system = solution.system
+    graph = solution.equations.graph
     if solution.equations.is_rigid:
         return arb(0)
     equations: CavityEquations | None = solution.phase.full
@@ -185,7 +196,7 @@ def susceptibility(solution: FixedPoint) -> arb | None:
 
 def details(solution: FixedPoint) -> Details:
     """The details of a solution that concern single sites and cells."""
-    return Layout.of(solution.system, solution.equations).details(solution.mean)
+    return SolutionLayout.of(solution.system, solution.equations).details(solution.mean)
 
 
 def pair_details(solution: FixedPoint) -> Details:
@@ -198,7 +209,8 @@ def pair_details(solution: FixedPoint) -> Details:
 
 def at_infinite_temperature(system: System, point: Point) -> tuple[Thermodynamics, Details]:
     """The solution at beta = 0 of a model that forbids nothing: all states are equally likely."""
-    graph, layout = system.graph, Layout.of(system, system.base)
+    graph = system.graph
+    layout = SolutionLayout.of(system, system.base)
 
     def mean(observable: Observable) -> reals.Real:
         return _uniform_mean(observable).exactly(point.parameters)

@@ -1,1 +1,13 @@
-"""From tables of counts to formulas: cavity equations, closed forms, exact critical points."""
+"""From tables of counts to exact formulas, in the order in which data passes the files.
+
+`cavity_map` has the sums of the cavity equations, in which q and p may be names. From it:
+
+* `formulas` arranges h, m, E and f in pieces, which `expressions` writes in sympy and `functions`
+  in numpy. `closed_form` solves for a single field.
+* `events` has the polynomials that vanish at each kind of event, `elimination` removes the fields
+  from them, and `conditions` lists the results. `special_points` solves two at once.
+* `series` solves the equations in power series.
+
+`critical_point` and `coexistence` give the minimal polynomial of a transition that is known in
+digits. `hamiltonian` writes the energy that is solved, and `counts` the bare sum over a cell.
+"""

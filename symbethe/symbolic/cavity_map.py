@@ -16,7 +16,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from flint import fmpq_mat, fmpq_poly
@@ -31,7 +31,7 @@ from symbethe.counting.counter import Counter, problem_of
 from symbethe.counting.table import Row
 from symbethe.errors import InputError
 from symbethe.model.graph import FactorGraph, Observable
-from symbethe.reading.settings import STAND_IN, Settings
+from symbethe.reading.settings import STAND_IN, Integers, Settings
 
 Sum = dict[Row, fmpq_poly]
 """For each level and occupation, a polynomial in p."""
@@ -50,20 +50,40 @@ class Input(NamedTuple):
     reference: int
 
 
-class Generic:
-    """The model of `settings` with some `changes`. `system` has stand-ins for named integers."""
+class SiteState(NamedTuple):
+    """A state of a site, or so many alike `states`, as a polynomial in p.
 
-    def __init__(
-        self, settings: Settings, counter: Counter, changes: Mapping[str, Form] | None = None
-    ) -> None:
-        self.settings, self.integers = settings, settings.integers
-        self._counter, self._changes = counter, changes
-        self.system = self.with_states(STAND_IN)
+    `shares` says for each orbit in what part of the site's cells the state belongs to it.
+    """
 
-    def with_states(self, states: int) -> System:
-        """The system with this number of Potts states, if that is a name."""
-        graph = self.settings.with_states(states).graph(self._changes)
-        return System(graph, self._counter, self.settings.sublattices)
+    states: fmpq_poly
+    shares: list[Fraction]
+    energy: Form
+
+
+class SymbolicModel(NamedTuple):
+    """A `system` in which a stand-in takes the place of each of the named `integers`.
+
+    If the number of Potts states is a name, `with_states` gives the system for a value of it.
+    """
+
+    system: System
+    integers: Integers = Integers(None, None)
+    with_states: Callable[[int], System] | None = None
+
+    @classmethod
+    def of(
+        cls, settings: Settings, counter: Counter, changes: Mapping[str, Form] | None = None
+    ) -> SymbolicModel:
+        """The model of `settings`, with `changes` to some of its values."""
+        with_states = partial(_system, settings, counter, changes)
+        return cls(with_states(STAND_IN), settings.integers, with_states)
+
+
+def _system(
+    settings: Settings, counter: Counter, changes: Mapping[str, Form] | None, states: int
+) -> System:
+    return System(settings.with_states(states).graph(changes), counter, settings.sublattices)
 
 
 class CavityMap:
@@ -79,15 +99,19 @@ class CavityMap:
         For each orbit, the level of its site's own energy.
     """
 
-    def __init__(self, model: Generic, equations: CavityEquations) -> None:
-        self.model, self.equations, self.graph = model, equations, equations.graph
+    def __init__(self, model: SymbolicModel, equations: CavityEquations) -> None:
+        self.model = model
+        self.equations = equations
+        self.graph = equations.graph
         self._samples = dict(self._sample()) if model.integers.states else {0: equations}
         graph = self.graph
-        gains = [graph.own_energies(graph.ports[p].site)[s] * -1 for p, s in equations.pairs]
+        minus_energies = [
+            graph.own_energies(graph.ports[p].site)[s] * -1 for p, s in equations.pairs
+        ]
         tables = {p: self._tables(x) for p, x in self._samples.items()}
         forms = [axis.form for own in tables.values() for axes, _ in own for axis in axes]
-        self.axes, steps = lattice_of([*gains, *forms])
-        self.own = steps[: len(gains)]
+        self.axes, steps = lattice_of([*minus_energies, *forms])
+        self.own = steps[: len(minus_energies)]
         self.cells = [
             self._interpolate({p: self._rows(own[b]) for p, own in tables.items()})
             for b in range(len(equations.blocks))
@@ -97,9 +121,12 @@ class CavityMap:
 
     def _sample(self) -> Iterator[tuple[int, CavityEquations]]:
         """The equations for enough numbers of states; for one more, to test the observables."""
-        graph, classes = self.graph, self.model.system.port_classes
+        graph = self.graph
+        classes = self.model.system.port_classes
         first = max(len(graph.sites), STAND_IN) if graph.is_constrained else 2
-        for p in range(first + len(graph.sites) + bool(graph.observables), first - 1, -1):
+        last = first + len(graph.sites) + (1 if graph.observables else 0)
+        for p in range(last, first - 1, -1):
+            assert self.model.with_states
             system = self.model.with_states(p)
             if set(system.groups.values()) != {(0, *[1] * (p - 1))}:
                 raise InputError(
@@ -124,6 +151,9 @@ class CavityMap:
 
     def _interpolate(self, samples: Mapping[int, Mapping[Any, Any]]) -> dict[Any, fmpq_poly]:
         """For each key, the polynomial in p through its values."""
+        if len(samples) == 1:
+            (rows,) = samples.values()
+            return {key: fmpq_poly([to_fmpq(n)]) for key, n in rows.items() if n}
         keys = list({key: None for rows in samples.values() for key in rows})
         values = [[to_fmpq(rows.get(key, 0)) for key in keys] for rows in samples.values()]
         powers = fmpq_mat([[p**k for k in range(len(samples))] for p in samples])
@@ -154,25 +184,55 @@ class CavityMap:
 
     def inputs(self, orbit: int, reference: int) -> list[Input]:
         """What the ratio of the weights of two orbits of one port is made of, but for z."""
-        graph, ansatz = self.graph, self.equations.ansatz
+        graph = self.graph
+        ansatz = self.equations.ansatz
         port, state = self.equations.pairs[orbit]
         cells: dict[tuple[int, int], fmpq_poly] = defaultdict(fmpq_poly)
-        for p in graph.ports_at[graph.ports[port].site]:
+        for p in sorted(graph.ports_at[graph.ports[port].site], key=lambda p: p == port):
             pair = ansatz[p][state], ansatz[p][ansatz[port].index(reference)]
-            cells[pair] += self.count(graph.ports[p].cells) - (p == port)
+            cells[pair] += self.count(graph.ports[p].cells)
+            if p == port:  # but for the cell to which it is sent
+                cells[pair] -= 1
         return [Input(count, *pair) for pair, count in cells.items() if count]
 
+    def site_states(self, site: int) -> list[SiteState]:
+        """The terms of the sum over a shared `site`, in ``-beta f``.
+
+        That is ``sum_a n_a ln N_a - sum_i n_i (Q - 1) ln sum_s (W_s^Q / z_s)^(1/(Q - 1))``, with W
+        the geometric mean over the cells at the site. It is stationary in the weights.
+        """
+        graph = self.graph
+        found = []
+        for s, energy in enumerate(graph.own_energies(site)):
+            shares = [Fraction(0)] * len(self.equations)
+            for p in graph.ports_at[site]:
+                orbit = self.equations.ansatz[p][s]
+                shares[orbit] += Fraction(graph.ports[p].cells, graph.coordination[site])
+            found.append(SiteState(fmpq_poly([1]), shares, energy))
+        if self.model.integers.states:  # all but the first are alike
+            return [found[0], found[1]._replace(states=fmpq_poly([-1, 1]))]
+        return found
+
     def mean(self, observable: Callable[[FactorGraph], Observable], whole: bool = True) -> Mean:
-        """The mean of the `observable` of a graph; unless `whole`, of its part on shared sites."""
+        """The mean of the `observable` of a graph; unless `whole`, of its part on shared sites.
+
+        With p a name, its coefficients may depend on p too, and only their products with the counts
+        are polynomials. An observable that singles out a further state is refused.
+        """
+        if not self.model.integers.states:
+            parts = self._parts(self.equations, observable(self.graph), whole)
+            return [
+                (form, b, self._interpolate({0: self._rows(table)})) for form, b, table in parts
+            ]
         samples: dict[int, dict[Hashable, Fraction]] = {}
         for p, equations in self._samples.items():
-            samples[p] = total = defaultdict[Hashable, Fraction](Fraction)
+            samples[p] = defaultdict(Fraction)
             for form, block, table in self._parts(equations, observable(equations.graph), whole):
                 axes, (steps,) = lattice_of([form])
                 for axis, step in zip(axes, steps, strict=True):
                     unit = axis._replace(unit=Fraction(1)).form
-                    for row, value in self._rows(table).items() if step else ():
-                        total[unit, block, row] += value * step * axis.unit
+                    for row, value in self._rows(table).items():
+                        samples[p][unit, block, row] += value * step * axis.unit
         sums: dict[tuple[Form, int], Sum] = defaultdict(dict)
         for (form, block, row), value in self._interpolate(samples).items():
             sums[form, block][row] = value
@@ -194,16 +254,19 @@ class CavityMap:
                 axes, sums = marked_rows(*given, observable)
                 yield from ((form, b, (axes, rows)) for form, rows in sums)
 
+    def cell_energy(self, block: int) -> Mean:
+        """The mean energy of a cell of one `block`, axis by axis."""
+        rows = self.cells[block]
+        return [
+            (axis.form * -1, block, {row: n * row[0][j] for row, n in rows.items() if row[0][j]})
+            for j, axis in enumerate(self.axes)
+        ]
+
     def energy(self) -> list[tuple[fmpq_poly, Mean]]:
         """E, as polynomials in q times means: one for each block, and one for the sites."""
-        found = []
-        for b, (block, rows) in enumerate(zip(self.equations.blocks, self.cells, strict=True)):
-            sums = (
-                (axis.form * -1, b, {row: n * row[0][j] for row, n in rows.items() if row[0][j]})
-                for j, axis in enumerate(self.axes)
-            )
-            found.append((self.count(block.density), [part for part in sums if part[2]]))
-        return [*found, (fmpq_poly([1]), self.mean(lambda graph: graph.energy, whole=False))]
+        blocks = enumerate(self.equations.blocks)
+        of_cells = [(self.count(block.density), self.cell_energy(b)) for b, block in blocks]
+        return [*of_cells, (fmpq_poly([1]), self.mean(lambda graph: graph.energy, whole=False))]
 
 
 def evaluate(polynomial: fmpq_poly, value: Any) -> Any:

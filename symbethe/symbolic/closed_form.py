@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symbethe.algebra import display
-from symbethe.algebra.rationals import common_unit
+from symbethe.algebra.expressions import Variables, in_tanh
+from symbethe.algebra.laurent import LaurentPolynomial
+from symbethe.algebra.rationals import common_unit, to_fmpq
+from symbethe.algebra.ratios import Ratio
 from symbethe.errors import InputError, LimitError, SolverError
+from symbethe.symbolic.expressions import Expressions
 from symbethe.symbolic.formulas import Derivation
 
 MAX_TERMS = 50_000
@@ -20,7 +23,7 @@ MAX_TERMS = 50_000
 
 MAX_TANH_DEGREE = 64
 
-_BETA, _X, _Y, _W, _T, _U = sympy.symbols("beta x y w t u")
+_BETA, _X, _Y, _W = sympy.symbols("beta x y w")
 
 
 def _one_field(derivation: Derivation) -> tuple[int, int, list[Fraction]]:
@@ -31,8 +34,8 @@ def _one_field(derivation: Derivation) -> tuple[int, int, list[Fraction]]:
         raise InputError("closed forms need a single cavity field and no external field")
     if len(equations.axes) > 1:
         raise InputError("closed forms need rational energies")
-    gains = sorted({Fraction(a) for a, _ in derivation.partitions[0].terms})
-    return equations.coordination[0], sum(equations.occupations[0]), gains
+    minus_energies = sorted({Fraction(a) for a, _ in derivation.partitions[0].terms})
+    return equations.coordination[0], sum(equations.occupations[0]), minus_energies
 
 
 def closed_form(
@@ -42,16 +45,17 @@ def closed_form(
 
     Some `ordered` solutions, as beta and h, choose among the roots.
     """
-    (q, sites, gains), unit = _one_field(equations), equations.fields[0].unit
+    (q, sites, minus_energies) = _one_field(equations)
+    unit = equations.fields[0].unit
     sides = equations.cavity[0].pieces[-1].polynomials
-    lowest = gains[0]
-    step = common_unit([gain - lowest for gain in gains])
-    if (gains[-1] - lowest) / step * sites * (q - 1) ** 2 > MAX_TERMS:
+    lowest = minus_energies[0]
+    step = common_unit([minus_energy - lowest for minus_energy in minus_energies])
+    if (minus_energies[-1] - lowest) / step * sites * (q - 1) ** 2 > MAX_TERMS:
         raise LimitError(f"the cavity polynomial would be past the limit of {MAX_TERMS} terms")
     ring = fmpz_mpoly_ctx.get(("y", "x"), "lex")
 
     def convert(polynomial: Any, sites: int) -> fmpz_mpoly:
-        shift = sites * (unit == 2)
+        shift = sites if unit == 2 else 0
         return ring.from_dict(
             {
                 ((b + shift) // unit, (a - lowest) // step): c
@@ -108,10 +112,15 @@ def closed_form(
     energy += sympy.Rational(equations.energy.pieces[-1].factor)
     heat = -(_BETA**2) * sympy.factor(sympy.Rational(step) * _X * energy.diff(_X))
     y = sympy.exp(unit * h)
-    moment = equations.as_expr(equations.magnetization).subs(sympy.Symbol("h"), sympy.log(y) / unit)
+    moment = (
+        Expressions.of(equations)
+        .side(equations.magnetization)
+        .subs(sympy.Symbol("h"), sympy.log(y) / unit)
+    )
     if unit == 2 and all(equations.graph.shared) and reduced is not None:
         # N m is odd in h, and so has the factor y - 1/y, which is sqrt(w^2 - 4).
-        scale, _, _, (numerator,), _ = equations.magnetization.pieces[0]
+        scale = equations.magnetization.pieces[0].factor
+        (numerator,) = equations.magnetization.pieces[0].polynomials
         even = sympy.Poly((_Y + 1) ** (sites % 2), _Y)
         odd = _as_poly(convert(numerator, sites)) * even * sympy.Poly(_Y, _Y)
         ratio = _ratio(odd.quo(sympy.Poly(_Y**2 - 1, _Y)), partition * even, True, root)
@@ -150,7 +159,8 @@ def _sqrt(radicand: sympy.Expr) -> sympy.Expr:
         base, power = factor.as_base_exp()
         positive = base.subs(_X, 1 + sympy.Dummy(positive=True)).is_positive
         half = power // 2 if positive and power.is_Integer else 0
-        outside, inside = outside * base**half, inside * base ** (power - 2 * half)
+        outside = outside * base**half
+        inside = inside * base ** (power - 2 * half)
     return outside * sympy.sqrt(inside)
 
 
@@ -170,7 +180,8 @@ def _ratio(top: sympy.Poly, bottom: sympy.Poly, folded: bool, root: sympy.Expr) 
                 *(p.quo(sympy.Poly(_Y + 1, _Y)) for p in (top, bottom)),
                 degree - 1,
             )
-        top, bottom = _fold(top, degree), _fold(bottom, degree)
+        top = _fold(top, degree)
+        bottom = _fold(bottom, degree)
     value = (top.as_expr() / bottom.as_expr()).subs(top.gen, root)
     return sympy.factor(value) if root.is_rational_function(_X) else value
 
@@ -178,47 +189,37 @@ def _ratio(top: sympy.Poly, bottom: sympy.Poly, folded: bool, root: sympy.Expr) 
 def tanh_forms(equations: Derivation, name: str | None) -> tuple[sympy.Eq, ...]:
     """The equations of an Ising model with whole couplings, in ``tanh(beta)`` and ``tanh(h)``.
 
-    The number of cells at a site may have a `name`.
+    With ``u+`` and ``u-`` the two cavity sums, ``h = (q - 1) atanh((u+ - u-)/(u+ + u-))``. The
+    number q of cells at a site may have a `name`. Any other model is refused.
     """
-    plain = [field.unit for field in equations.fields] == [2] and all(equations.graph.shared)
-    plain = plain and not any(p.factor for p in equations.energy.pieces[1:])
-    q, _, gains = _one_field(equations) if plain else (0, 0, [])
-    if not plain or any((gain - gains[0]) % 2 for gain in gains):
+    is_ising = [field.unit for field in equations.fields] == [2] and all(equations.graph.shared)
+    is_plain = is_ising and not any(piece.factor for piece in equations.energy.pieces[1:])
+    q, _, levels = _one_field(equations) if is_plain else (0, 0, [])
+    if not is_plain or any((level - levels[0]) % 2 for level in levels):
         raise InputError("this form needs Ising spins, whole couplings, alike sites and no field")
-    if gains[-1] - gains[0] > MAX_TANH_DEGREE:
+    if levels[-1] - levels[0] > MAX_TANH_DEGREE:
         raise LimitError(f"the cell's energies span more than the limit of {MAX_TANH_DEGREE}")
-    plus, minus = _in_tanh(*equations.cavity[0].pieces[-1].polynomials)
+    variables = Variables([2 * _BETA, 2 * sympy.Symbol("h")], [])
+
+    def hyperbolic(*sums: LaurentPolynomial) -> list[fmpq_mpoly]:
+        """The `sums` over their common lowest term, in tanh."""
+        lowest = [min(column) for column in zip(*(k for x in sums for k in x.terms), strict=True)]
+        tables = [
+            {
+                tuple((a - b) // 2 for a, b in zip(k, lowest, strict=True)): c
+                for k, c in x.terms.items()
+            }
+            for x in sums
+        ]
+        return in_tanh(list(map(variables.ring.from_dict, tables)), 2)
+
     cells = sympy.Symbol(name) if name else sympy.Integer(q)
-    sides = {"h": (cells - 1) * sympy.atanh(_factored(plus - minus, plus + minus))}
+    plus, minus = hyperbolic(*equations.cavity[0].pieces[-1].polynomials)
+    message = variables.factored_in_tanh(Ratio(plus - minus, plus + minus))
+    sides = {"h": (cells - 1) * sympy.atanh(message)}
     for formula in (equations.magnetization, equations.energy):
-        factor, _, _, (numerator,), _ = formula.pieces[0]
-        top, bottom = _in_tanh(numerator, equations.partitions[0])
-        sides[formula.name] = _factored(top, bottom, factor)
+        piece = formula.pieces[0]
+        top, bottom = hyperbolic(piece.polynomials[0], equations.partitions[0])
+        sides[formula.name] = variables.factored_in_tanh(Ratio(top * to_fmpq(piece.factor), bottom))
     sides["E"] *= cells / q
-    back = {_T: sympy.tanh(_BETA), _U: sympy.tanh(sympy.Symbol("h"))}
-    return tuple(display.equation(name, side.xreplace(back)) for name, side in sides.items())
-
-
-def _in_tanh(top: Any, bottom: Any) -> tuple[fmpz_mpoly, fmpz_mpoly]:
-    """With ``exp(2 z) = (1 + tanh z)/(1 - tanh z)``, and both times one common factor."""
-    ring = fmpz_mpoly_ctx.get(("t", "u"), "lex")
-    ends = [(min(x), max(x)) for x in zip(*top.terms, *bottom.terms, strict=True)]
-
-    def rewrite(polynomial: Any) -> fmpz_mpoly:
-        total = ring.constant(0)
-        for powers, c in polynomial.terms.items():
-            total += c * math.prod(
-                (1 + z) ** ((k - low) // 2) * (1 - z) ** ((high - k) // 2)
-                for z, k, (low, high) in zip(ring.gens(), powers, ends, strict=True)
-            )
-        return total
-
-    return rewrite(top), rewrite(bottom)
-
-
-def _factored(top: fmpz_mpoly, bottom: fmpz_mpoly, scale: Fraction = Fraction(1)) -> sympy.Expr:
-    """``scale * top / bottom`` as a product of irreducible polynomials in t and u."""
-    (a, above), (b, below) = top.factor(), bottom.factor()
-    powers = [*above, *((p, -n) for p, n in below)]
-    factors = [_to_sympy(p, _T, _U).as_expr() ** n for p, n in powers]
-    return sympy.Rational(scale * int(a) / int(b)) * sympy.Mul(*factors)
+    return tuple(display.equation(name, side) for name, side in sides.items())

@@ -31,23 +31,24 @@ MAX_ENTRIES = 200
 
 _BITS = 700
 
-Solutions = tuple[arb, Sequence[Sequence[arb]]]
+Coexisting = tuple[arb, Sequence[Sequence[arb]]]
 """Beta, and the cavity logs of each phase there."""
 
 
-class _Table:
+class _PhaseTable:
     """The `equations` of one phase, with the energy of each site taken out of its cells."""
 
     def __init__(self, equations: CavityEquations) -> None:
-        self.equations, graph = equations, equations.graph
+        self.equations = equations
+        graph = equations.graph
         self.own: list[Any] = [
             graph.own_energies(graph.ports[p].site)[s].constant for p, s in equations.pairs
         ]
         self._shares = [
             e * Fraction(1, q) for e, q in zip(self.own, equations.coordination, strict=True)
         ]
-        levels = equations.gains(Point(1))
-        self.gains: list[Any] = [
+        levels = equations.minus_energies(Point(1))
+        self.minus_energies: list[Any] = [
             levels[k] + dot(self._shares, equations.occupations[t]) for t, k, _ in equations.entries
         ]
         self._references = [max(equations.ansatz[p]) for p, _ in equations.pairs]
@@ -56,7 +57,9 @@ class _Table:
         """The differences of energy on which the equations depend."""
         first: dict[int, Any] = {}
         blocks = (self.equations.row_blocks[t] for t, _, _ in self.equations.entries)
-        gaps = [g - first.setdefault(b, g) for g, b in zip(self.gains, blocks, strict=True)]
+        gaps = [
+            g - first.setdefault(b, g) for g, b in zip(self.minus_energies, blocks, strict=True)
+        ]
         return gaps + [e - self.own[r] for e, r in zip(self.own, self._references, strict=True)]
 
     def weights(self, beta: arb, logs: Sequence[arb]) -> list[arb]:
@@ -72,17 +75,23 @@ class _Table:
         They are if all cells at a site give it one marginal p, and if ``p^(Q - 1)`` is to the
         product of the site's weights, over its Boltzmann factor, alike for all its states.
         """
-        equations, zero = self.equations, 0 * x
+        equations = self.equations
+        zero = 0 * x
         blocks = [equations.row_blocks[t] for t, _, _ in equations.entries]
         lowest = [
-            min(g for g, a in zip(self.gains, blocks, strict=True) if a == b)
+            min(g for g, a in zip(self.minus_energies, blocks, strict=True) if a == b)
             for b in range(len(equations.blocks))
         ]
-        totals, sums = [zero] * len(lowest), [zero] * len(equations)
-        for (t, _, count), gain, b in zip(equations.entries, self.gains, blocks, strict=True):
+        totals = [zero] * len(lowest)
+        sums = [zero] * len(equations)
+        for (t, _, count), minus_energy, b in zip(
+            equations.entries, self.minus_energies, blocks, strict=True
+        ):
             occupation = equations.occupations[t]
             term = (
-                math.prod(map(pow, weights, occupation), start=x ** int((gain - lowest[b]) / step))
+                math.prod(
+                    map(pow, weights, occupation), start=x ** int((minus_energy - lowest[b]) / step)
+                )
                 * count
             )
             term **= 1  # which reduces it by the minimal polynomial
@@ -117,13 +126,15 @@ class _Table:
 
 
 def exact_coexistence(
-    phases: Sequence[CavityEquations], solve: Callable[[], Solutions]
+    phases: Sequence[CavityEquations], solve: Callable[[], Coexisting]
 ) -> ExactPoint | None:
     """The beta at which `solve` finds two `phases` to coexist, if its degree is workable."""
     if any(len(equations.entries) > MAX_ENTRIES for equations in phases):
         return None
-    tables = list(map(_Table, phases))
-    if not all(isinstance(e, Fraction) for table in tables for e in (*table.gains, *table.own)):
+    tables = list(map(_PhaseTable, phases))
+    if not all(
+        isinstance(e, Fraction) for table in tables for e in (*table.minus_energies, *table.own)
+    ):
         return None
     step = common_unit([e for table in tables for e in table.energies()])
 
@@ -156,7 +167,8 @@ def exact_coexistence(
 
 def _is_one(factors: Sequence[tuple[Element, Fraction]]) -> bool:
     """Whether the product of these powers of positive numbers is 1."""
-    unit, one = common_unit([power for _, power in factors]), factors[0][0] ** 0
+    unit = common_unit([power for _, power in factors])
+    one = factors[0][0] ** 0
     above, below = (
         math.prod((x ** int(side * k / unit) for x, k in factors if side * k > 0), start=one)
         for side in (1, -1)

@@ -16,9 +16,9 @@ from symbethe.algebra.ratios import Ratio, Unaffordable, coefficients, substitut
 from symbethe.cavity.equations import CavityEquations
 from symbethe.model.point import Point
 from symbethe.model.spins import spell_state
-from symbethe.symbolic.cavity_map import CavityMap, Generic
-from symbethe.symbolic.elimination import Balance, Case, Eliminator, Surd
-from symbethe.symbolic.events import Events, Subspace
+from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
+from symbethe.symbolic.elimination import CavityEquation, Component, Eliminator, QuadraticRoot
+from symbethe.symbolic.events import EventPolynomials, Subspace
 
 MAX_SYSTEM = 3000
 """The most terms in a system that is written out."""
@@ -29,10 +29,10 @@ MAX_ORDERED_FIELDS = 3
 _BETA = sympy.Symbol("beta")
 
 
-class Event(NamedTuple):
+class EventCondition(NamedTuple):
     """An event of one `kind` in `phase`; an instability has a mode that leads `towards` another.
 
-    `polynomials` vanish there, beside the cavity equations. `case` is what is left of them all
+    `polynomials` vanish there, beside the cavity equations. `component` is what is left of them all
     without the fields, or None if that is unaffordable.
     """
 
@@ -40,10 +40,10 @@ class Event(NamedTuple):
     phase: Subspace
     towards: Subspace | None
     polynomials: list[fmpq_mpoly]
-    case: Case | None
+    component: Component | None
 
 
-def widest(model: Generic) -> tuple[CavityEquations, bool]:
+def widest(model: SymbolicModel) -> tuple[CavityEquations, bool]:
     """The equations in which to look for modes, and whether the first to grow is there."""
     system = model.system
     point = Point(1, dict.fromkeys(system.graph.parameters, Fraction(1)))
@@ -53,50 +53,65 @@ def widest(model: Generic) -> tuple[CavityEquations, bool]:
     return wide or system.base, bool(wide) or system.resolved
 
 
-def _has_named_couplings(model: Generic) -> bool:
+def _has_named_couplings(model: SymbolicModel) -> bool:
     return any(t.coefficient.names for kind in model.system.graph.kinds for t in kind.terms)
 
 
-class Catalogue:
+class EventCatalogue:
     """The events of the most symmetric phase, and the spinodals of those that branch off it.
 
     `left_out` has the kinds of those whose very systems are too large.
     """
 
     def __init__(self, cavity: CavityMap) -> None:
-        self.polynomials = self._events = events = Events(cavity)
+        self.polynomials = self._events = events = EventPolynomials(cavity)
         self.left_out: list[str] = []
         rising = [int(not step.names and step.constant > 0) for step in events.steps]
         chain = all(len(kind.sites) == 2 for kind in cavity.graph.kinds)  # if q = 2: no transition
-        floors = [*[0] * events.size, *rising, 1, 1 + (chain and len(cavity.graph.kinds) == 1)]
+        least_cells = 2 if chain and len(cavity.graph.kinds) == 1 else 1
+        floors = [*[0] * events.size, *rising, 1, least_cells]
         self.eliminator = Eliminator(events.variables, events.size, floors)
         self._known: list[fmpq_mpoly] = []
 
     @functools.cached_property
-    def events(self) -> list[Event]:
-        """Instabilities first."""
-        events, model, found = self._events, self._events.cavity.model, []
-        top, system = events.symmetric, model.system
+    def events(self) -> list[EventCondition]:
+        """The conditions of all events, with the instabilities first.
+
+        An instability is a factor of ``det J`` in a wider subspace over that in the symmetric one,
+        and a spinodal a factor of ``det J`` within a phase. What is too large joins `left_out`.
+        """
+        events = self._events
+        model = self._events.cavity.model
+        found = []
+        top = events.symmetric
+        system = model.system
         # Such a ferromagnet has a concave recursion (Griffiths, Hurst and Sherman), and no jump.
         concave = system.monotone and {len(spins) for spins in system.groups} == {2}
         concave = concave and not (top.fields or _has_named_couplings(model))
         modes: list[fmpq_mpoly] = []
         for order in events.orders:
             with self._affording("instability"):
-                soft = events.softness(top, order) / events.softness(top, top)
+                soft = events.jacobian_determinant(top, order) / events.jacobian_determinant(
+                    top, top
+                )
                 for factor in (f for f in self.eliminator.factors(soft.top) if f not in modes):
                     modes.append(factor)
                     found += self._solved("instability", top, order, [factor])
         lines = [(x.towards, x.polynomials[0]) for x in found if x.towards]
-        self._known = [f for x in found if x.case for f in x.case.polynomials]
+        self._known = [f for x in found if x.component for f in x.component.polynomials]
         for order, factor in {str(f): (order, f) for order, f in lines if not concave}.values():
             with self._affording("tricritical"):
                 if self._unknowns(top, factor) > 1 and (quartic := events.quartic(order)):
                     found += self._solved("tricritical", top, order, [factor, quartic])
         ordered = {x.partition: x for x, _ in lines if len(x.fields) <= MAX_ORDERED_FIELDS}
-        for phase in [top] * bool(top.fields) + [*ordered.values()] * (not concave):
+        phases = [top] if top.fields else []
+        if not concave:
+            phases += ordered.values()
+        for phase in phases:
             with self._affording("spinodal"):
-                for factor in self.eliminator.factors(events.softness(phase, phase).top):
+                for factor in self.eliminator.factors(
+                    events.jacobian_determinant(phase, phase).top
+                ):
                     own = self._solved("spinodal", phase, None, [factor])
                     found += own
                     if own and phase is top and self._unknowns(top, factor) > 1:
@@ -117,7 +132,7 @@ class Catalogue:
         """How many of beta and the parameters can be varied."""
         parts = [
             x
-            for b in self._events.balances(phase)
+            for b in self._events.cavity_equations(phase)
             for r, k in b.powers
             for x in (r.top, r.bottom, k)
         ]
@@ -128,7 +143,7 @@ class Catalogue:
 
     def _solved(
         self, kind: str, phase: Subspace, towards: Subspace | None, polynomials: list[fmpq_mpoly]
-    ) -> list[Event]:
+    ) -> list[EventCondition]:
         def is_spurious(factor: fmpq_mpoly) -> bool:
             """Whether it only says that an ordered phase has become the symmetric one."""
             top = self._events.symmetric
@@ -137,15 +152,17 @@ class Catalogue:
         polynomials = [self._essential(x) for x in polynomials]
         if any(x.is_constant() for x in polynomials):
             return []
-        cases: Sequence[Case | None] = [None]
+        components: Sequence[Component | None] = [None]
         # The resultants of several ordered fields have huge factors, for weights of either sign.
         if phase is self._events.symmetric or len(phase.fields) == 1:
             with contextlib.suppress(Unaffordable):
-                start = Case(polynomials, self._events.balances(phase))
-                cases = self.eliminator.cases(start, is_spurious)
+                start = Component(polynomials, self._events.cavity_equations(phase))
+                components = self.eliminator.components(start, is_spurious)
         if sum(map(len, polynomials)) > MAX_SYSTEM:
             raise Unaffordable
-        return [Event(kind, phase, towards, polynomials, case) for case in cases]
+        return [
+            EventCondition(kind, phase, towards, polynomials, component) for component in components
+        ]
 
     def _essential(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         return functools.reduce(
@@ -154,7 +171,8 @@ class Catalogue:
 
     def _on_top(self, polynomial: fmpq_mpoly, phase: Subspace) -> fmpq_mpoly:
         """`polynomial` where the fields of `phase` have the symmetry of the paramagnet."""
-        gens, top = self._events.variables.ring.gens(), self._events.symmetric
+        gens = self._events.variables.ring.gens()
+        top = self._events.symmetric
         leaders = {
             top.partition[c]: gens[j] for j, (c, _) in reversed(list(enumerate(phase.fields)))
         }
@@ -166,16 +184,20 @@ class Catalogue:
         return polynomial
 
 
-class Writer:
+class ConditionWriter:
     """One `event` in sympy, with the fields named as in the formulas."""
 
-    def __init__(self, catalogue: Catalogue, event: Event) -> None:
-        events, self._event = catalogue.polynomials, event
-        self._balances = events.balances(event.phase)
-        equations, fields = events.cavity.equations, event.phase.fields
-        self.fields, arguments = {}, list(events.variables.arguments)
+    def __init__(self, catalogue: EventCatalogue, event: EventCondition) -> None:
+        events = catalogue.polynomials
+        self._event = event
+        self._cavity_equations = events.cavity_equations(event.phase)
+        equations = events.cavity.equations
+        fields = event.phase.fields
+        self.fields = {}
+        arguments = list(events.variables.arguments)
         for j, (c, r) in enumerate(fields):
-            name, (port, state) = f"h{j + 1}" if len(fields) > 1 else "h", equations.pairs[c]
+            name = f"h{j + 1}" if len(fields) > 1 else "h"
+            (port, state) = equations.pairs[c]
             site = equations.graph.ports[port].site
             spins = equations.graph.sites[site].spins
             arguments[j] = spins.field_unit * sympy.Symbol(name)
@@ -186,47 +208,55 @@ class Writer:
         self._variables = Variables(arguments, events.variables.plain)
         self._eliminator = catalogue.eliminator
 
-    def _logarithm(self, balance: Balance, write: Callable[[Ratio], sympy.Expr]) -> sympy.Expr:
+    def _logarithm(
+        self, equation: CavityEquation, write: Callable[[Ratio], sympy.Expr]
+    ) -> sympy.Expr:
         def log(ratio: Ratio) -> sympy.Expr:
             value = write(ratio)
             return value.args[0] if isinstance(value, sympy.exp) else sympy.log(value)
 
-        (inverse, _), *rest = balance.powers
+        (inverse, _), *rest = equation.powers
         terms = (self._variables.factored(Ratio(exponent)) * log(x) for x, exponent in rest)
         return log(Ratio(inverse.bottom, inverse.top)) - sympy.Add(*terms)
 
     def system(self) -> list[sympy.Expr]:
         """The cavity equations, and the conditions on their solution."""
-        cavity = [self._logarithm(x, self._variables.factored) for x in self._balances]
+        cavity = [self._logarithm(x, self._variables.factored) for x in self._cavity_equations]
         return [*cavity, *map(self._variables.equation, self._event.polynomials)]
 
     @functools.cached_property
     def _branches(self) -> list[list[sympy.Expr]]:
         """Each cavity equation that is left, for each root of the quadratic."""
-        case = self._event.case
-        assert case
-        if case.quadratic is None:
-            return [[self._logarithm(x, self._variables.factored)] for x in case.balances]
+        component = self._event.component
+        assert component
+        if component.quadratic is None:
+            return [
+                [self._logarithm(x, self._variables.factored)] for x in component.cavity_equations
+            ]
 
-        def at(root: Surd) -> sympy.Expr:
+        def at(root: QuadraticRoot) -> sympy.Expr:
             write = self._eliminator.written
-            return self._logarithm(case.balances[0], lambda ratio: write(root.put_in(ratio)))
+            return self._logarithm(
+                component.cavity_equations[0], lambda ratio: write(root.put_in(ratio))
+            )
 
-        return [list(map(at, self._eliminator.surds(coefficients(case.quadratic, 0))))]
+        return [
+            list(map(at, self._eliminator.quadratic_roots(coefficients(component.quadratic, 0))))
+        ]
 
     def equations(self) -> list[sympy.Expr] | None:
         """Expressions that vanish, without the fields."""
-        if not (case := self._event.case):
+        if not (component := self._event.component):
             return None
         products = (sympy.Mul(*branches) for branches in self._branches)
-        return [*map(self._variables.equation, case.polynomials), *products]
+        return [*map(self._variables.equation, component.polynomials), *products]
 
     def solved(self) -> dict[str, list[sympy.Expr]]:
         """For each name that an equation gives explicitly, its solutions."""
         found: dict[str, list[sympy.Expr]] = {}
-        if not (case := self._event.case):
+        if not (component := self._event.component):
             return found
-        for polynomial in sorted(case.polynomials, key=lambda f: sum(map(bool, f.degrees()))):
+        for polynomial in sorted(component.polynomials, key=lambda f: sum(map(bool, f.degrees()))):
             found = dict(solutions(self._eliminator, self._variables, polynomial)) | found
         for branches in self._branches:
             for name in sorted(branches[0].free_symbols - {_BETA}, key=str) if branches else ():

@@ -8,21 +8,23 @@ from symbethe.counting import plan
 from symbethe.counting.counter import problem_of
 from symbethe.counting.table import Cost, Problem
 from symbethe.errors import InputError
-from symbethe.symbolic.formulas import fields_of, whole_sum
+from symbethe.symbolic.formulas import fields_of, laurent_polynomial
 
 
 def _problem(system: System) -> Problem:
     graph = system.declared
     if len(graph.kinds) > 1:
         raise InputError("a count is of one cell, and this model has several kinds; use formulas")
-    spins, groups = [graph.sites[port.site].spins for port in graph.ports], state_groups_of(graph)
+    spins = [graph.sites[port.site].spins for port in graph.ports]
+    groups = state_groups_of(graph)
     return problem_of(graph, 0, make_ansatz(spins, [groups[s] for s in spins]), bare=True)
 
 
 def uniform_partition(system: System) -> LaurentPolynomial:
     """The sum over the states of the cell of `system`."""
     problem = _problem(system)
-    return whole_sum(fields_of(system.declared, problem.ansatz), system.counter.table(problem))
+    table = system.counter.table(problem)
+    return laurent_polynomial(fields_of(system.declared, problem.ansatz), table.axes, table.rows)
 
 
 def uniform_cost(system: System) -> Cost:

@@ -75,9 +75,10 @@ class Powers:
     """The weights of `equations` with no cavity field, as powers of ``exp(step * beta)``."""
 
     def __init__(self, equations: CavityEquations) -> None:
-        self.equations, unit = equations, equations.axes[0].unit
-        gains = [level[0] * unit for level in equations.levels]
-        self.gains = [gains[k] for _, k, _ in equations.entries]
+        self.equations = equations
+        unit = equations.axes[0].unit
+        minus_energies = [level[0] * unit for level in equations.levels]
+        self.minus_energies = [minus_energies[k] for _, k, _ in equations.entries]
         blocks = [equations.row_blocks[t] for t, _, _ in equations.entries]
         levels = [equations.levels[k][0] for _, k, _ in equations.entries]
         lowest: dict[int, int] = {}
@@ -85,7 +86,8 @@ class Powers:
             lowest[b] = min(level, lowest.get(b, level))
         heights = [level - lowest[b] for b, level in zip(blocks, levels, strict=True)]
         spacing = math.gcd(*heights) or 1
-        self.step, self.exponents = unit * spacing, [height // spacing for height in heights]
+        self.step = unit * spacing
+        self.exponents = [height // spacing for height in heights]
         self.degree = max(self.exponents) * len(equations.fields or [0])
 
     def collect(self, numbers: Sequence[Any]) -> list[fmpq_poly]:
@@ -108,14 +110,15 @@ class Powers:
 
 def _uniform_moments(equations: CavityEquations) -> tuple[list[Any], list[Any], list[list[Any]]]:
     """Z of each orbit's block, ``<N>``, and ``Z Cov(N, N)``, with all states equally likely."""
-    sums, skip = Powers(equations).moments(), len(equations.blocks) + len(equations)
+    sums = Powers(equations).moments()
+    skip = len(equations.blocks) + len(equations)
     totals = [sums[b] for b in equations.block_of]
     pairs = zip(equations.sizes, equations.pairs, strict=True)
     means = [to_fmpq(Fraction(size, len(equations.ansatz[p]))) for size, (p, _) in pairs]
     blocks = equations.block_of
     covariance = [
         [
-            sums[skip + k] - totals[c] * means[c] * means[d] * (blocks[c] == blocks[d])
+            sums[skip + k] - (totals[c] * means[c] * means[d] if blocks[c] == blocks[d] else 0)
             for d, k in enumerate(row)
         ]
         for c, row in enumerate(equations.pair_index)
@@ -178,30 +181,36 @@ def exact_point(
 def _eliminate_field(
     equations: CavityEquations, disordered: Partition, beta: arb
 ) -> ExactPoint | None:
-    """With y the cavity weight of one orbit of the disordered phase over that of the other."""
+    """The point from the resultant, in y, of ``det J`` and the one cavity equation.
+
+    Here y is the cavity weight of one orbit of the disordered phase over that of the other. It is
+    None with more fields, or past `MAX_ELIMINATED_DEGREE`.
+    """
     phase = equations.merged(disordered)
     if len(phase.fields) > 1 or len(equations.blocks) > 1:
         return None
-    ((first, last),), graph = phase.fields, equations.graph
+    ((first, last),) = phase.fields
+    graph = equations.graph
     port, state = phase.pairs[first]
-    own, q = graph.own_energies(graph.ports[port].site), phase.coordination[first]
+    own = graph.own_energies(graph.ports[port].site)
+    q = phase.coordination[first]
     bias = (own[phase.ansatz[port].index(last)] - own[state]).constant
     bias = bias if isinstance(bias, Fraction) else Fraction(0)
     ups = [occupation[first] for occupation in equations.merged_occupations(disordered)]
-    gains = [
+    minus_energies = [
         g - bias / q * ups[t]
-        for g, (t, _, _) in zip(Powers(equations).gains, equations.entries, strict=True)
+        for g, (t, _, _) in zip(Powers(equations).minus_energies, equations.entries, strict=True)
     ]
-    least = min(gains)
-    step = common_unit([*(g - least for g in gains), bias])
-    width = int((max(gains) - least + abs(bias)) / step)
+    least = min(minus_energies)
+    step = common_unit([*(g - least for g in minus_energies), bias])
+    width = int((max(minus_energies) - least + abs(bias)) / step)
     if width * max(ups) * q * len(equations.fields) ** 2 > MAX_ELIMINATED_DEGREE:
         return None
     ring = fmpq_mpoly_ctx.get(("x", "y"), "lex")
     x, y = ring.gens()
     weights = [ring.constant(0) for _ in ups]
-    for (t, _, count), gain in zip(equations.entries, gains, strict=True):
-        weights[t] += count * x ** int((gain - least) / step) * y ** ups[t]
+    for (t, _, count), minus_energy in zip(equations.entries, minus_energies, strict=True):
+        weights[t] += count * x ** int((minus_energy - least) / step) * y ** ups[t]
     total, *sums = (
         sum((w * k for w, k in zip(weights, row, strict=True) if k), ring.constant(0))
         for row in equations.moment_array.tolist()
@@ -238,7 +247,8 @@ def with_limits(
     side: int,
 ) -> ExactPoint:
     """`point` with the limits of E and C and the amplitudes, if the disordered phase is uniform."""
-    powers, root = Powers(equations), point.root
+    powers = Powers(equations)
+    root = point.root
     resolved = [system.resolve(equations, o) for o in observables]
     numbers = [x for r in resolved for c, w in r.weights for x in (c.constant, *w)]
     numbers += [c.constant for r in resolved for c, _ in r.tally]
@@ -254,7 +264,8 @@ def with_limits(
         return Element.of(root, polynomial)
 
     def linear(k: int) -> Linear:
-        weights, tally = resolved[k].weights, resolved[k].tally
+        weights = resolved[k].weights
+        tally = resolved[k].tally
         shared: list[Any] = [
             sum((c.constant * w[a] for c, w in weights), Fraction(0)) for a in range(len(equations))
         ]
@@ -263,16 +274,23 @@ def with_limits(
 
     counts = [count for _, _, count in equations.entries]
     plain, once, twice = (
-        list(map(at, powers.collect([n * g**k for n, g in zip(counts, powers.gains, strict=True)])))
+        list(
+            map(
+                at,
+                powers.collect(
+                    [n * g**k for n, g in zip(counts, powers.minus_energies, strict=True)]
+                ),
+            )
+        )
         for k in range(3)
     )
     totals, means, scaled = _uniform_moments(equations)
     covariance = [
         [at(x) / at(total) for x in row] for row, total in zip(scaled, totals, strict=True)
     ]
-    stiffness = equations.stiffness([at(fmpq_poly([m])) for m in means], covariance)
+    hessian = equations.hessian([at(fmpq_poly([m])) for m in means], covariance)
     linears = list(map(linear, range(len(resolved))))
-    expansion = expand(equations, (plain, once, twice), stiffness, pivot, linears)
+    expansion = expand(equations, (plain, once, twice), hessian, pivot, linears)
     weights, rest = linears[0]
     moment = at(
         fmpq_poly([sum(w * m / n for w, m, n in zip(weights, means, equations.sizes, strict=True))])

@@ -13,20 +13,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
-from flint import fmpq, fmpq_mpoly, fmpq_poly
+from flint import fmpq, fmpq_mpoly
 
 from symbethe.algebra.algebraic import Root
 from symbethe.algebra.expressions import Variables, rational
 from symbethe.algebra.rationals import common_unit, to_fmpq, to_fraction
-from symbethe.algebra.ratios import Ratio, Unaffordable, coefficients, substitute, times
+from symbethe.algebra.ratios import Ratio, Unaffordable, coefficients, substitute, times, univariate
 
 MAX_TERMS = 6000
 """The most terms that a resultant may be expected to have."""
 
-MAX_CASES = 12
+MAX_COMPONENTS = 12
 
 
-class Balance(NamedTuple):
+class CavityEquation(NamedTuple):
     """A cavity equation: the product of the `powers` of some ratios is 1.
 
     The first is ``1 / W``, and the second the Boltzmann factor of the site's own energy.
@@ -47,18 +47,19 @@ class Balance(NamedTuple):
             sizes = zip(ratio.top.degrees(), ratio.bottom.degrees(), strict=True)
             if k > 1 and math.prod(k * max(pair) + 1 for pair in sizes) > 4 * MAX_TERMS:
                 raise Unaffordable
-            top, bottom = times(top, ratio.top**k), times(bottom, ratio.bottom**k)
+            top = times(top, ratio.top**k)
+            bottom = times(bottom, ratio.bottom**k)
         return Ratio(top, bottom).top - Ratio(top, bottom).bottom
 
 
-class Case(NamedTuple):
+class Component(NamedTuple):
     """One component of an event: `polynomials` that vanish, and cavity equations.
 
     If one field is left, it is a root of the `quadratic`.
     """
 
     polynomials: list[fmpq_mpoly]
-    balances: list[Balance]
+    cavity_equations: list[CavityEquation]
     quadratic: fmpq_mpoly | None = None
 
 
@@ -66,10 +67,12 @@ class Eliminator:
     """Works in `variables`, of which the first are so many `fields`. Each is above its floor."""
 
     def __init__(self, variables: Variables, fields: int, floors: Sequence[int]) -> None:
-        self.variables, self._fields, self._floors = variables, range(fields), floors
+        self.variables = variables
+        self._fields = range(fields)
+        self._floors = floors
 
     def sign(self, polynomial: fmpq_mpoly) -> int:
-        """Its sign, if that is shown to be the same wherever the variables may be; else 0."""
+        """The sign of `polynomial`, if it is shown to be the same over the whole range; else 0."""
         gens = self.variables.ring.gens()
         shifted = polynomial.compose(*(x + k for x, k in zip(gens, self._floors, strict=True)))
         signs = {1 if c > 0 else -1 for c in shifted.coeffs()}
@@ -88,50 +91,65 @@ class Eliminator:
             raise Unaffordable
         return [factor for factor, _ in polynomial.factor()[1] if not self.sign(factor)]
 
-    def cases(self, start: Case, is_spurious: Callable[[fmpq_mpoly], bool]) -> list[Case]:
+    def components(
+        self, start: Component, is_spurious: Callable[[fmpq_mpoly], bool]
+    ) -> list[Component]:
         """The components of `start` without fields, but for those with a spurious factor."""
-        found, pending = list[Case](), [start]
+        found: list[Component] = []
+        pending = [start]
         while pending:
-            case = pending.pop()
-            if not all(case.polynomials):
+            component = pending.pop()
+            if not all(component.polynomials):
                 raise Unaffordable  # two equations had a common factor
-            parts = ([f for f in self.factors(x) if not is_spurious(f)] for x in case.polynomials)
+            parts = (
+                [f for f in self.factors(x) if not is_spurious(f)] for x in component.polynomials
+            )
             for chosen in itertools.product(*parts):
                 if len(set(map(str, chosen))) == len(chosen):
-                    step = self._step(case._replace(polynomials=list(chosen)))
-                    (found if step.done else pending).append(step.case)
-            if len(found) + len(pending) > MAX_CASES:
+                    step = self._step(component._replace(polynomials=list(chosen)))
+                    (found if step.done else pending).append(step.component)
+            if len(found) + len(pending) > MAX_COMPONENTS:
                 raise Unaffordable
         return list(
             {str(sorted(map(str, x.polynomials))) + str(x.quadratic): x for x in found}.values()
         )
 
-    def _step(self, case: Case) -> _Step:
+    def _step(self, component: Component) -> _Reduction:
         """Substitute a field that enters linearly; else lower its degree, or take a resultant."""
-        polynomials, balances, _ = case
+        polynomials, cavity_equations, _ = component
         pairs = [(f, j) for f in polynomials for j in self._fields if f.degrees()[j] > 0]
         if pairs:
             least, j = min(pairs, key=lambda pair: (pair[0].degrees()[pair[1]], len(pair[0])))
-            others, degree = [f for f in polynomials if f is not least], least.degrees()[j]
+            others = [f for f in polynomials if f is not least]
+            degree = least.degrees()[j]
             if degree == 1:
-                return _Step(_substituted(Case(others, balances), j, _linear_root(least, j)), False)
-        if balances and all(balance.is_polynomial for balance in balances):
-            return _Step(Case([*polynomials, *(x.polynomial() for x in balances)], []), False)
-        if not pairs:
-            if any(self._has_fields(ratio) for x in balances for ratio, _ in x.powers):
-                raise Unaffordable
-            return _Step(case, True)
-        if not balances:
-            rest = [_resultant(least, f, j) if f.degrees()[j] else f for f in others]
-            return _Step(Case(rest, []), False)
-        for other in (f for f in others if f.degrees()[j]):
-            linear, resultant = _linear_remainder(other, least, j), _resultant(least, other, j)
-            return _Step(
-                Case([linear, resultant, *(f for f in others if f is not other)], balances), False
+                return _Reduction(
+                    _substituted(Component(others, cavity_equations), j, _linear_root(least, j)),
+                    False,
+                )
+        if cavity_equations and all(equation.is_polynomial for equation in cavity_equations):
+            return _Reduction(
+                Component([*polynomials, *(x.polynomial() for x in cavity_equations)], []), False
             )
-        if degree > 2 or len(balances) > 1 or j:
+        if not pairs:
+            if any(self._has_fields(ratio) for x in cavity_equations for ratio, _ in x.powers):
+                raise Unaffordable
+            return _Reduction(component, True)
+        if not cavity_equations:
+            rest = [_resultant(least, f, j) if f.degrees()[j] else f for f in others]
+            return _Reduction(Component(rest, []), False)
+        for other in (f for f in others if f.degrees()[j]):
+            linear = _linear_remainder(other, least, j)
+            resultant = _resultant(least, other, j)
+            return _Reduction(
+                Component(
+                    [linear, resultant, *(f for f in others if f is not other)], cavity_equations
+                ),
+                False,
+            )
+        if degree > 2 or len(cavity_equations) > 1 or j:
             raise Unaffordable
-        return _Step(Case(others, balances, least), True)
+        return _Reduction(Component(others, cavity_equations, least), True)
 
     def _has_fields(self, ratio: Ratio) -> bool:
         return any(x.degrees()[j] > 0 for x in (ratio.top, ratio.bottom) for j in self._fields)
@@ -144,12 +162,12 @@ class Eliminator:
         if len(parts := parts[::stride]) == 2:
             found = [self.variables.factored(Ratio(-parts[0], parts[1]))]
         elif len(parts) == 3:
-            found = list(map(self.written, self.surds(parts)))
+            found = list(map(self.written, self.quadratic_roots(parts)))
         for x in found:
             if not x.is_number or (x.is_real and x > self._floors[j] ** stride):
                 yield x ** sympy.Rational(1, stride)
 
-    def surds(self, quadratic: Sequence[fmpq_mpoly]) -> list[Surd]:
+    def quadratic_roots(self, quadratic: Sequence[fmpq_mpoly]) -> list[QuadraticRoot]:
         """The roots that may be positive, from the coefficients of the powers 0 to 2."""
         c, b, a = quadratic
         sides = [self.sign(a)] if self.sign(a) * self.sign(c) < 0 else [1, -1]
@@ -161,11 +179,14 @@ class Eliminator:
             sign = self.sign(f) or len(sides) - 1  # with both roots, the sign does not matter
             outside *= (f * sign) ** (k // 2) if sign else 1
             inside *= f ** (k % 2 if sign else k)
-        return [Surd(Ratio(-b, 2 * a), Ratio(side * outside, 2 * a), inside) for side in sides]
+        return [
+            QuadraticRoot(Ratio(-b, 2 * a), Ratio(side * outside, 2 * a), inside) for side in sides
+        ]
 
-    def written(self, surd: Surd) -> sympy.Expr:
-        """`surd` with the common factors of its two parts taken out."""
-        (plain, slope, inside), write = surd, self.variables.factored
+    def written(self, root: QuadraticRoot) -> sympy.Expr:
+        """`root` with the common factors of its two parts taken out."""
+        (plain, slope, inside) = root
+        write = self.variables.factored
         if not slope:
             return write(plain)
         bottom = plain.bottom * slope.bottom / plain.bottom.gcd(slope.bottom)
@@ -179,14 +200,14 @@ class Eliminator:
         return sympy.Mul(*sympy.Mul.make_args(write(Ratio(common, bottom))), total)
 
 
-class Surd(NamedTuple):
+class QuadraticRoot(NamedTuple):
     """``plain + slope * sqrt(inside)``."""
 
     plain: Ratio
     slope: Ratio
     inside: fmpq_mpoly
 
-    def put_in(self, ratio: Ratio) -> Surd:
+    def put_in(self, ratio: Ratio) -> QuadraticRoot:
         """`ratio` with this for its first variable."""
 
         def value(polynomial: fmpq_mpoly) -> tuple[Ratio, Ratio]:
@@ -198,19 +219,17 @@ class Surd(NamedTuple):
                 )
             return u, v
 
-        (a, b), (c, d) = value(ratio.top), value(ratio.bottom)
+        (a, b) = value(ratio.top)
+        (c, d) = value(ratio.bottom)
         norm = c * c - d * d * self.inside
-        return Surd((a * c - b * d * self.inside) / norm, (b * c - a * d) / norm, self.inside)
+        return QuadraticRoot(
+            (a * c - b * d * self.inside) / norm, (b * c - a * d) / norm, self.inside
+        )
 
 
-class _Step(NamedTuple):
-    case: Case
+class _Reduction(NamedTuple):
+    component: Component
     done: bool
-
-
-def univariate(polynomial: fmpq_mpoly, j: int) -> fmpq_poly:
-    """A polynomial in which only the variable `j` occurs."""
-    return fmpq_poly([c.leading_coefficient() for c in coefficients(polynomial, j)])
 
 
 def _linear_root(polynomial: fmpq_mpoly, j: int) -> Ratio:
@@ -218,19 +237,23 @@ def _linear_root(polynomial: fmpq_mpoly, j: int) -> Ratio:
     return Ratio(-constant, slope)
 
 
-def _substituted(case: Case, j: int, value: Ratio) -> Case:
+def _substituted(component: Component, j: int, value: Ratio) -> Component:
     def put(ratio: Ratio) -> Ratio:
         return substitute(ratio.top, j, value) / substitute(ratio.bottom, j, value)
 
-    return Case(
-        [substitute(f, j, value).top for f in case.polynomials],
-        [Balance([(put(ratio), k) for ratio, k in x.powers]) for x in case.balances],
+    return Component(
+        [substitute(f, j, value).top for f in component.polynomials],
+        [
+            CavityEquation([(put(ratio), k) for ratio, k in x.powers])
+            for x in component.cavity_equations
+        ],
     )
 
 
 def _resultant(first: fmpq_mpoly, second: fmpq_mpoly, j: int) -> fmpq_mpoly:
-    """Its degree in each variable is bounded by those of the entries of Sylvester's matrix."""
-    m, n = first.degrees()[j], second.degrees()[j]
+    """The resultant in the variable `j`, unless Sylvester's matrix shows it to be too large."""
+    m = first.degrees()[j]
+    n = second.degrees()[j]
     pairs = enumerate(zip(first.degrees(), second.degrees(), strict=True))
     if math.prod(a * n + b * m + 1 for i, (a, b) in pairs if i != j) * (m + n) > 8 * MAX_TERMS:
         raise Unaffordable

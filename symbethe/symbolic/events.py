@@ -32,8 +32,7 @@ from symbethe.model.automorphisms import number
 from symbethe.model.point import Point
 from symbethe.reading.settings import STAND_IN
 from symbethe.symbolic.cavity_map import CavityMap, evaluate
-from symbethe.symbolic.elimination import Balance
-from symbethe.symbolic.formulas import form_as_expr
+from symbethe.symbolic.elimination import CavityEquation
 
 _DIGITS = 7  # to which the entries of an eigenvector are compared
 
@@ -50,7 +49,7 @@ class Subspace(NamedTuple):
 
     @classmethod
     def of(cls, equations: CavityEquations, partition: Partition, mode: Any = ()) -> Subspace:
-        """With the last orbit of a port as the reference."""
+        """The subspace of `partition`, with the last orbit of each port as its reference."""
         fields: dict[frozenset[int], list[tuple[int, int]]] = {}
         for row in filter(None, equations.ansatz):
             first = {partition[c]: c for c in reversed(row) if partition[c] != partition[max(row)]}
@@ -68,12 +67,14 @@ class Subspace(NamedTuple):
         return [logs[c] - logs[r] for c, r in self.fields]
 
 
-class Events:
+class EventPolynomials:
     """The polynomials of a cavity map. Its `variables` are the fields, the axes, p and q."""
 
     def __init__(self, cavity: CavityMap) -> None:
-        self.cavity, equations = cavity, cavity.equations
-        self.size, integers = len(equations.fields), cavity.model.integers
+        self.cavity = cavity
+        equations = cavity.equations
+        self.size = len(equations.fields)
+        integers = cavity.model.integers
         self._origins = [np.array([k for k, _ in rows]).min(axis=0) for rows in cavity.cells]
         gaps = [np.subtract(cavity.own[c], cavity.own[r]) for c, r in equations.fields]
         gaps += [
@@ -83,7 +84,7 @@ class Events:
         self.steps = [axis.form * k for axis, k in zip(cavity.axes, self._strides, strict=True)]
         self.variables = Variables(
             [sympy.Dummy() for _ in range(self.size)]
-            + [sympy.Symbol("beta") * form_as_expr(step) for step in self.steps],
+            + [sympy.Symbol("beta") * step.as_expr() for step in self.steps],
             [sympy.Symbol(name or "") for name in (integers.states, integers.cells)],
         )
         self._ring = self.variables.ring
@@ -116,7 +117,8 @@ class Events:
                 np.array(x.on_orbits(list(unit), np.zeros(self.size, int))).T
                 for x, unit in zip((phase, wider), units, strict=True)
             )
-            terms, rest = defaultdict[Any, Any](int), [0] * (len(self.steps) + 2)
+            terms = defaultdict[Any, Any](int)
+            rest = [0] * (len(self.steps) + 2)
             for occupation, c in self._messages[orbit].items():
                 monomial = self._ring.term(exp_vec=(*(own @ occupation).tolist(), *rest))
                 terms[tuple((other @ occupation).tolist())] += c * monomial
@@ -124,9 +126,10 @@ class Events:
 
         return self._table.remember((orbit, phase.partition, wider.partition), collect)
 
-    def balances(self, phase: Subspace) -> list[Balance]:
+    def cavity_equations(self, phase: Subspace) -> list[CavityEquation]:
         """The cavity equations of `phase`."""
-        found, one = [], self._ring.constant(1)
+        found = []
+        one = self._ring.constant(1)
         for field, (c, r) in zip(self._ring.gens(), phase.fields, strict=False):
             gap = np.subtract(self.cavity.own[c], self.cavity.own[r])
             site = Ratio(*(self._monomial(np.maximum(side * gap, 0)) for side in (1, -1)))
@@ -134,13 +137,17 @@ class Events:
             for cells, *pair in self.cavity.inputs(c, r):
                 sums: list[Any] = [sum(self._weights(a, phase, phase).values()) for a in pair]
                 powers.append((Ratio(*sums), evaluate(cells, self._q)))
-            found.append(Balance(powers))
+            found.append(CavityEquation(powers))
         return found
 
     def _derivative(
         self, field: tuple[int, int], phase: Subspace, wider: Subspace, *directions: Sequence[Any]
     ) -> Ratio:
-        """That of R for `field`, in `phase`, along up to three `directions` in `wider`."""
+        """The derivative of R for `field`, in `phase`, along up to three `directions` in `wider`.
+
+        It is the sum over the inputs of ``cells (k[u_c] - k[u_r])``, with k the joint cumulant of
+        the occupations along those directions.
+        """
 
         def cumulant(orbit: int) -> Ratio:
             weights = self._weights(orbit, phase, wider)
@@ -170,7 +177,7 @@ class Events:
             for i, field in enumerate(wider.fields)
         ]
 
-    def softness(self, phase: Subspace, wider: Subspace) -> Ratio:
+    def jacobian_determinant(self, phase: Subspace, wider: Subspace) -> Ratio:
         """The determinant of that Jacobian, but for a positive factor."""
         rows = list(map(cleared, self.jacobian(phase, wider)))
         return Ratio(determinant(rows, times) if rows else self._ring.constant(1))
@@ -187,7 +194,8 @@ class Events:
         if not (basis := self._odd_basis(wider)):
             return None
         dual = (basis.transpose() * basis).inv() * basis.transpose()
-        columns, duals = basis.transpose().tolist(), dual.tolist()
+        columns = basis.transpose().tolist()
+        duals = dual.tolist()
         moved = [[dot(row, x) for row in self.jacobian(phase, wider)] for x in columns]
         right, left = _null_vectors([[dot(x, row) for x in moved] for row in duals])
         mode = [dot(right, row) for row in basis.tolist()]
@@ -206,7 +214,8 @@ class Events:
 
     def _odd_basis(self, wider: Subspace) -> fmpq_mat | None:
         """The fields that are odd under the symmetry that reverses the mode, if there is one."""
-        merged, count = self._table.merged(wider.partition), max(wider.partition) + 1
+        merged = self._table.merged(wider.partition)
+        count = max(wider.partition) + 1
         orbits = [wider.partition.index(a) for a in range(count)]
         keys = [(self.symmetric.partition[c], wider.mode[c]) for c in orbits]
         index = {key: a for a, key in enumerate(keys)}
@@ -229,12 +238,14 @@ class Events:
         R' commutes with the symmetry at any symmetric point, so its eigenspaces there, found in
         floats, are the modes. The exact table then gives the symmetry that each of them keeps.
         """
-        equations, symmetric = self._table, self.symmetric
+        equations = self._table
+        symmetric = self.symmetric
         whole = Subspace.of(equations, tuple(range(len(equations))))
         if len(whole.fields) == len(symmetric.fields):
             return []
         values, vectors = np.linalg.eig(self._rough_slopes(whole))
-        duals, found = np.linalg.pinv(vectors), dict[Any, Subspace]()
+        duals = np.linalg.pinv(vectors)
+        found: dict[Any, Subspace] = {}
         for value in values[(np.abs(values.imag) < 1e-9) & (np.abs(values) > 1e-9)]:
             own = np.abs(values - value) < 1e-9
             for column in (vectors[:, own] @ duals[own]).real.T:
@@ -252,15 +263,16 @@ class Events:
 
     def _rough_slopes(self, whole: Subspace) -> Any:
         """R' in floats, at an arbitrary point of the symmetric phase."""
-        random, equations = np.random.default_rng(0), self._table
+        random = np.random.default_rng(0)
+        equations = self._table
         logs = self.symmetric.on_orbits(random.uniform(-0.5, 0.5, len(self.symmetric.fields)), 0)
         spans = np.maximum(np.ptp(np.array(equations.levels, float), axis=0), 1)
-        gains = random.uniform(0.6, 1, len(spans)) * len(equations.graph.sites) / spans
+        minus_energies = random.uniform(0.6, 1, len(spans)) * len(equations.graph.sites) / spans
         means = []
         for rows in self.cavity.messages:
             levels, occupations = (np.array(x, float) for x in zip(*rows, strict=True))
             exponents = [math.log(max(int(n(STAND_IN)), 1e-300)) for n in rows.values()]
-            exponents += levels @ gains + occupations @ logs
+            exponents += levels @ minus_energies + occupations @ logs
             weights = np.exp(exponents - np.max(exponents))
             means.append((weights @ occupations / weights.sum())[[c for c, _ in whole.fields]])
         return np.array(

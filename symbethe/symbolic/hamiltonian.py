@@ -22,13 +22,6 @@ MAX_STATES = 2**16
 _MAX_DEGREE = 16
 
 
-def form_as_expr(form: Form) -> sympy.Expr:
-    """A polynomial in parameters, in plain symbols."""
-    return sympy.Add(
-        *(math.prod(map(sympy.Symbol, names), start=reals.as_expr(c)) for names, c in form.terms)
-    )
-
-
 def cell_energy(graph: FactorGraph, kind: int) -> sympy.Expr:
     """The energy of one cell, without that of its sites. It is infinite in a forbidden state."""
     cell = graph.kinds[kind]
@@ -38,7 +31,7 @@ def cell_energy(graph: FactorGraph, kind: int) -> sympy.Expr:
         names = [sites[k].name.replace("site ", "s") for k in scope]
         return _function(table, names, [sites[k].spins for k in scope])
 
-    total = sympy.Add(*(form_as_expr(c) * function(s, t.array) for s, t, c in cell.terms))
+    total = sympy.Add(*(c.as_expr() * function(s, t.array) for s, t, c in cell.terms))
     rules = [sympy.Ne(function(s, t.array), 0) for s, t in cell.constraints]
     return sympy.Piecewise((sympy.oo, sympy.Or(*rules)), (total, True)) if rules else total
 
@@ -48,7 +41,7 @@ def site_energy(graph: FactorGraph, site: int) -> sympy.Expr:
     spins = [graph.sites[site].spins]
     return sympy.Add(
         *(
-            form_as_expr(c) * _function(np.array(rows[site], object), ["s"], spins)
+            c.as_expr() * _function(np.array(rows[site], object), ["s"], spins)
             for c, rows in graph.site_energy.of_sites
             if rows[site]
         )
@@ -109,7 +102,7 @@ def _sum(coefficients: NDArray[Any], bases: Sequence[Sequence[sympy.Expr]]) -> s
         *(
             math.prod(
                 (basis[k] for basis, k in zip(bases, index, strict=True)),
-                start=form_as_expr(Form.of(c)),
+                start=Form.of(c).as_expr(),
             )
             for index, c in np.ndenumerate(coefficients)
             if c != 0

@@ -27,9 +27,8 @@ from symbethe.algebra.ratios import Ratio
 from symbethe.algebra.series import Truncated
 from symbethe.errors import InputError
 from symbethe.model.graph import PROBE
-from symbethe.reading.variables import Expansion
+from symbethe.reading.variables import SeriesVariable
 from symbethe.symbolic.cavity_map import CavityMap, Input, Mean, Sum, evaluate
-from symbethe.symbolic.formulas import form_as_expr
 
 _BETA = sympy.Symbol("beta")
 _MAX_ROUNDS = 200
@@ -57,10 +56,13 @@ class Expander:
     """Expands `cavity` in a `variable`: if cold, about the `ground` orbit of each port."""
 
     def __init__(
-        self, cavity: CavityMap, variable: Expansion, order: int, ground: Sequence[int] | None
+        self, cavity: CavityMap, variable: SeriesVariable, order: int, ground: Sequence[int] | None
     ) -> None:
-        self._cavity, self._variable, self._order = cavity, variable, order
-        equations, self._cold = cavity.equations, ground is not None
+        self._cavity = cavity
+        self._variable = variable
+        self._order = order
+        equations = cavity.equations
+        self._cold = ground is not None
         rows = equations.ansatz
         self._references = [ground[p] if ground else max(rows[p]) for p, _ in equations.pairs]
         self._free = [c for c, r in enumerate(self._references) if c != r]
@@ -110,19 +112,20 @@ class Expander:
         main = [x for j, x in spacings.items() if self._is_main(axes[j])]
         if not main:
             for j, x in spacings.items():
-                raise self._unsuited(Expansion("exp", x, axes[j].monomial))
+                raise self._unsuited(SeriesVariable("exp", x, axes[j].monomial))
             raise not_unique()
         return common_unit([*main, self._variable.factor])
 
-    def _unsuited(self, better: Expansion) -> InputError:
+    def _unsuited(self, better: SeriesVariable) -> InputError:
         return InputError(
             f"the energies of the excitations are not multiples of the one in {self._variable}, so "
             f"there is no power series in it; --in '{better}' would serve"
         )
 
     def _make_ring(self) -> Truncated:
-        """With a symbol for each name and surd; at low temperature, for each other exponential."""
-        cavity, (states, cells) = self._cavity, self._cavity.model.integers[::-1]
+        """The ring with a symbol for each name and surd; if cold, for each other exponential."""
+        cavity = self._cavity
+        (states, cells) = self._cavity.model.integers[::-1]
         forms = [form for parts in self._means.values() for _, mean in parts for form, _, _ in mean]
         axes = [*cavity.axes, *(axis for form in forms for axis in lattice_of([form])[0])]
         symbols: list[Any] = [
@@ -134,7 +137,8 @@ class Expander:
 
     def _lift(self, form: Form) -> fmpq_mpoly:
         axes, (steps,) = lattice_of([form])
-        symbols, total = self._numbers.symbols, 0 * self._numbers.one
+        symbols = self._numbers.symbols
+        total = 0 * self._numbers.one
         for (names, surd, unit), k in zip(axes, steps, strict=True):
             if k and PROBE not in names:
                 total += to_fmpq(unit * k) * math.prod(symbols[x] for x in (*names, surd) if x)
@@ -145,14 +149,16 @@ class Expander:
 
     def _beta(self) -> fmpq_mpoly:
         """At high temperature."""
-        numbers, (kind, factor, names) = self._numbers, self._variable
+        numbers = self._numbers
+        (kind, factor, names) = self._variable
         odd = range(1, numbers.length, 2) if kind == "tanh" else [1]
         series = sum((numbers.x**k * fmpq(1, k) for k in odd), 0 * numbers.x) / to_fmpq(factor)
         return numbers.times(series, *(numbers.inverses[name] for name in names))
 
     def _factor(self, j: int, power: int) -> fmpq_mpoly:
         """``exp(beta * power * step)`` along an axis, but for the power of a cold variable."""
-        numbers, axis = self._numbers, self._cavity.axes[j]
+        numbers = self._numbers
+        axis = self._cavity.axes[j]
         if (j, power) not in self._factors:
             if PROBE in axis.monomial:
                 found = 1 + to_fmpq(power * axis.unit) * numbers.probe
@@ -190,7 +196,8 @@ class Expander:
     def _find_costs(self) -> list[Fraction | None]:
         """The least power in each weight; returns that in each message."""
         for _ in range(_MAX_ROUNDS):
-            least, before = list(map(self._least, self._cavity.messages)), list(self._costs)
+            least = list(map(self._least, self._cavity.messages))
+            before = list(self._costs)
             for c, inputs in self._inputs.items():
                 parts: list[Any] = [(int(n(0)), least[a], least[r]) for n, a, r in inputs]
                 if all(a is not None for _, a, _ in parts):
@@ -201,14 +208,17 @@ class Expander:
         else:
             raise not_unique()
         for c in self._free:
-            cost, own, other = self._costs[c], least[c], least[self._references[c]]
+            cost = self._costs[c]
+            own = least[c]
+            other = least[self._references[c]]
             if cost is not None and own is not None and cost + own <= (other or 0):
                 raise not_unique()
         return least
 
     def _terms(self, rows: Sum, least: Fraction | None) -> Terms:
         """`rows` as series, over that power of the variable."""
-        numbers, terms = self._numbers, defaultdict[Any, Any](int)
+        numbers = self._numbers
+        terms = defaultdict[Any, Any](int)
         for (level, occupation), n in rows.items():
             if (cost := self._cost(level, occupation)) is not None and least is not None:
                 term = self._boltzmann(level) * self._in(n, self._cavity.model.integers.states)
@@ -221,10 +231,11 @@ class Expander:
         self, terms: Terms, weights: Sequence[fmpq_mpoly], by: int | None = None
     ) -> fmpq_mpoly:
         """The value at these `weights`, or the derivative `by` one of them."""
-        numbers, total = self._numbers, 0 * self._numbers.one
+        numbers = self._numbers
+        total = 0 * self._numbers.one
         for occupation, c in terms.items():
             if by is None or occupation[by]:
-                powers = tuple(occupation[d] - (d == by) for d in self._free)
+                powers = tuple(occupation[d] - 1 if d == by else occupation[d] for d in self._free)
                 term = numbers.times(c, self._product(weights, powers))
                 total += term * (1 if by is None else occupation[by])
         return total
@@ -238,13 +249,15 @@ class Expander:
 
     def _recursion(self, weights: Sequence[fmpq_mpoly], slopes: bool) -> list[list[fmpq_mpoly]]:
         """For each free orbit, the derivatives of its new weight if asked for, and that weight."""
-        numbers, rows = self._numbers, []
+        numbers = self._numbers
+        rows = []
         self._products = {(0,) * len(weights): numbers.one}
         values = [self._sum(terms, weights) for terms in self._messages]
         inverses = {r: numbers.inverse(values[r]) for r in set(self._references)}
 
         def slope(cells: fmpq_mpoly, given: Input, d: int) -> fmpq_mpoly:
-            ratio = numbers.times(values[given.orbit], inverse := inverses[given.reference])
+            inverse = inverses[given.reference]
+            ratio = numbers.times(values[given.orbit], inverse)
             top, bottom = (self._sum(self._messages[a], weights, d) for a in given[1:])
             change = top - numbers.times(ratio, bottom)
             return numbers.times(cells, numbers.power(ratio, cells - 1), change, inverse)
@@ -255,23 +268,30 @@ class Expander:
                 numbers.power(numbers.times(values[x.orbit], inverses[x.reference]), n)
                 for n, x in zip(counts, inputs, strict=True)
             ]
-            site = self._sites[c] * (self._costs[c] is not None)
+            site = 0 * numbers.one if self._costs[c] is None else self._sites[c]
             row = [
                 sum(
                     numbers.times(site, slope(n, x, d), *parts[:k], *parts[k + 1 :])
                     for k, (n, x) in enumerate(zip(counts, inputs, strict=True))
                 )
                 + 0 * site
-                for d in self._free * slopes
+                for d in (self._free if slopes else ())
             ]
             rows.append([*row, numbers.times(site, *parts)])
         return rows
 
     def _fixed_point(self) -> list[fmpq_mpoly]:
-        numbers, full = self._numbers, self._numbers.length
-        numbers.length, weights = 1, [numbers.one * (not self._cold)] * len(self._free)
+        """The weights ``W = R(W)``, by Newton's method, which doubles the order at each step.
+
+        It refuses a model whose leading terms are no fixed point.
+        """
+        numbers = self._numbers
+        full = self._numbers.length
+        numbers.length = 1
+        weights = [0 * numbers.one if self._cold else numbers.one] * len(self._free)
         for _ in range(len(weights) + 2 if self._cold else 1):
-            old, weights = weights, [numbers.leading(x) for (x,) in self._recursion(weights, False)]
+            old = weights
+            weights = [numbers.leading(x) for (x,) in self._recursion(weights, False)]
         if old != weights:
             raise not_unique() if self._cold else _constrained()
         while True:
@@ -286,8 +306,9 @@ class Expander:
             weights = [w + x for w, x in zip(weights, numbers.solve(rows), strict=True)]
 
     def expand(self) -> Expanded:
-        """All the quantities."""
-        cavity, numbers = self._cavity, self._numbers
+        """The series of all quantities; a model that has none is refused with the cause."""
+        cavity = self._cavity
+        numbers = self._numbers
         least = self._find_costs() if self._cold else [Fraction(0)] * len(cavity.messages)
         self._messages = list(map(self._terms, cavity.messages, least))
         self._sites = {c: self._boltzmann(self._gap(c)) for c in self._free}
@@ -334,7 +355,9 @@ class Expander:
         With r the reference state of a site, whose weights are 1 and whose probability is
         ``u_r / N``, it is ``sum_a n_a ln N_a + sum_i n_i (ln z_r + (Q_i - 1) ln(u_r / N))``.
         """
-        cavity, equations, graph = self._cavity, self._cavity.equations, self._cavity.graph
+        cavity = self._cavity
+        equations = self._cavity.equations
+        graph = self._cavity.graph
         name = cavity.model.integers.cells
         densities = (self._in(cavity.count(block.density), name) for block in equations.blocks)
         logs = list(zip(densities, totals, lowest, strict=True))
@@ -343,7 +366,8 @@ class Expander:
             for orbit in equations.ansatz[port][:1]:
                 shares[self._references[orbit]] += graph.site_density[i]
         for r, share in shares.items():
-            n, b = to_fmpq(share) * self._numbers.one, equations.block_of[r]
+            n = to_fmpq(share) * self._numbers.one
+            b = equations.block_of[r]
             excess = n * self._in(cavity.count(equations.coordination[r]) - 1, name)
             logs += [(excess, messages[r], least[r]), (-excess, totals[b], lowest[b])]
             logs.append((n, self._boltzmann(cavity.own[r]), self._cost(cavity.own[r])))
@@ -358,7 +382,7 @@ class Expander:
             return rational(terms[0][1]) if terms else sympy.S.Zero
         order = sorted(range(len(keys)), key=lambda k: not isinstance(keys[k], Axis))
         variables = Variables(
-            [_BETA * form_as_expr(x.form) for x in keys if isinstance(x, Axis)],
+            [_BETA * x.form.as_expr() for x in keys if isinstance(x, Axis)],
             [
                 sympy.Symbol(x) if isinstance(x, str) else reals.as_expr(cast(reals.Real, x))
                 for x in keys
@@ -393,7 +417,7 @@ class Expander:
         def expression(series: fmpq_mpoly) -> sympy.Expr:
             return self._expression([(k[2:], c) for k, c in self._numbers.laurent(series)])
 
-        step = _BETA * form_as_expr(Form(((self._variable.monomial, self._unit),)))
+        step = _BETA * Form(((self._variable.monomial, self._unit),)).as_expr()
         total = sympy.S.Zero
         for factor, series, power in logs:
             log = sympy.log(expression(self._numbers.leading(series)))

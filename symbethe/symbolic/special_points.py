@@ -14,37 +14,44 @@ from symbethe.algebra import reals
 from symbethe.algebra.algebraic import Element, Root
 from symbethe.algebra.digits import Imprecise, precision
 from symbethe.algebra.rationals import to_fmpq
-from symbethe.algebra.ratios import Unaffordable, coefficients
-from symbethe.symbolic.cavity_map import CavityMap, Generic
-from symbethe.symbolic.conditions import Catalogue, widest
+from symbethe.algebra.ratios import Unaffordable, coefficients, univariate
+from symbethe.cavity.system import System
+from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
+from symbethe.symbolic.conditions import EventCatalogue, widest
 from symbethe.symbolic.critical_point import ExactPoint
-from symbethe.symbolic.elimination import eliminate_between, univariate
+from symbethe.symbolic.elimination import eliminate_between
 
 DIGITS = 60
 """To which a point is enclosed, to tell which factor of a condition it is a root of."""
 
-Exact = tuple[ExactPoint, reals.Real | None]
+ExactCoordinates = tuple[ExactPoint, reals.Real | None]
 """Beta, and the parameter if one algebraic number gives both."""
 
 
-def exact_special_point(model: Generic, kind: str, value: str, temperature: str) -> Exact | None:
+def exact_special_point(
+    system: System, kind: str, value: str, temperature: str
+) -> ExactCoordinates | None:
     """The exact form of a point of some `kind`, from the digits of its coordinates.
 
-    `model` has one free parameter. With ``x = exp(step beta)``, and z the like for beta times the
+    `system` has one free parameter. With ``x = exp(step beta)``, and z the like for beta times the
     parameter, the conditions are two polynomials in x and z.
     """
-    catalogue = Catalogue(CavityMap(model, widest(model)[0]))
-    size, steps = catalogue.polynomials.size, catalogue.polynomials.steps
+    model = SymbolicModel(System(system.declared, system.counter, system.sublattices))
+    catalogue = EventCatalogue(CavityMap(model, widest(model)[0]))
+    size = catalogue.polynomials.size
+    steps = catalogue.polynomials.steps
     axes = {len(step.terms[0][0]): (size + j, step.terms[0][1]) for j, step in enumerate(steps)}
     if len(steps) != 2 or axes.keys() != {0, 1}:
         return None
-    (i, step), (j, unit) = axes[0], axes[1]
+    (i, step) = axes[0]
+    (j, unit) = axes[1]
     if not (isinstance(step, Fraction) and isinstance(unit, Fraction)):
         return None
-    pairs = [x.case.polynomials for x in catalogue.events if x.kind == kind and x.case]
+    pairs = [x.component.polynomials for x in catalogue.events if x.kind == kind and x.component]
     with precision(4 * DIGITS), contextlib.suppress(Unaffordable, Imprecise):
         error = arb(1, arb(10) ** (1 - DIGITS))
-        beta, at = 1 / (arb(temperature) * error), [arb(1)] * (size + 4)
+        beta = 1 / (arb(temperature) * error)
+        at = [arb(1)] * (size + 4)
         at[i] = (beta * to_fmpq(step)).exp()
         at[j] = (beta * arb(value) * error * to_fmpq(unit)).exp()
         for pair in pairs:
@@ -55,7 +62,8 @@ def exact_special_point(model: Generic, kind: str, value: str, temperature: str)
                     )
                     for a, b in ((i, j), (j, i))
                 )
-                point, other = ExactPoint(x, step, {}), _linear(pair, x, i, j) or _quadratic(z)
+                point = ExactPoint(x, step, {})
+                other = _linear(pair, x, i, j) or _quadratic(z)
                 scale = reals.combine("*", unit, point.value)
                 return point, other and reals.combine("/", reals.log(other), scale)
     return None

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symbethe.algebra.results import Result
 from symbethe.errors import InputError
 from symbethe.lattice import Lattice
 from symbethe.reading.model import Model
 from symbethe.reading.ranges import read_point
 from symbethe.states import solve
+from symbethe.states.results import Result
 
 Marginals = list[NDArray[np.float64]]
 

@@ -13,6 +13,7 @@ from hypothesis import assume, reject
 from hypothesis import strategies as st
 
 from symbethe.cavity.system import MAX_FIELDS
+from symbethe.disorder.graphs import twin_cells
 from symbethe.errors import InputError, SolverError, SymbetheWarning, quote
 from symbethe.lattice import Lattice
 from symbethe.model.automorphisms import unreached
@@ -21,7 +22,6 @@ from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
 from symbethe.reading.numbers import integer
 from symbethe.testing.case import Case, read_model
-from symbethe.trees.covers import twin_cells
 
 RATE = 2 / 3
 """By default each round of message passing shrinks its error by this factor at least."""

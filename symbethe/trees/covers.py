@@ -1,8 +1,7 @@
-"""Finite graphs that look like the lattice from every site: random covers, and the tree itself."""
+"""The wiring of a finite graph that looks like the lattice from every site, and the tree itself."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,6 @@ MAX_LINKS = 20_000_000
 
 MAX_SHELLS = 100_000
 
-_REPAIRS = 200
-
 
 class Wiring(NamedTuple):
     """The site of the model that each site copies; and for each kind, the sites of each cell."""
@@ -34,49 +31,6 @@ def check_size(links: int) -> None:
         raise LimitError(
             f"the instance is past the limit of {MAX_LINKS} links between cells and their sites"
         )
-
-
-def random_cover(graph: FactorGraph, sites: int, seed: int) -> Wiring:
-    """The smallest cover with at least so many `sites`, wired at random.
-
-    Each site of a cell is a copy of another site of the model, so no cell names a site twice.
-    """
-    random = np.random.default_rng(seed)
-    least = math.lcm(*(n.denominator for n in graph.site_density))
-    copies = [int(n * least * -(-sites // least)) for n in graph.site_density]
-    check_size(sum(copies[i] * q for _, i, q in graph.ports))
-    origins = np.repeat(np.arange(len(copies)), copies)
-    pools = np.split(np.arange(len(origins)), np.cumsum(copies)[:-1])
-    cells = [
-        np.column_stack(
-            [
-                random.permutation(np.repeat(pools[i], q))
-                for i, q in zip(kind.sites, kind.per_site, strict=True)
-            ]
-        )
-        for kind in graph.kinds
-    ]
-    for _ in range(_REPAIRS):
-        twins = twin_cells(cells)
-        if not 0 < sum(map(len, twins)) < max(100, len(origins)):
-            break
-        for rows, own in zip(cells, twins, strict=True):
-            for row, other in zip(own, random.integers(len(rows), size=len(own)), strict=True):
-                rows[[row, other], -1] = rows[[other, row], -1]
-    return Wiring(origins, cells)
-
-
-def twin_cells(cells: list[Indices]) -> list[Indices]:
-    """For each kind, the cells of several sites that have just the sites of an earlier cell."""
-    found = [np.arange(0) for _ in cells]
-    for size in {rows.shape[1] for rows in cells} - {1}:
-        kinds = [a for a, rows in enumerate(cells) if rows.shape[1] == size]
-        scopes = np.sort(np.concatenate([cells[a] for a in kinds]), axis=1)
-        order = np.lexsort(scopes.T)
-        twins = order[1:][(scopes[order[1:]] == scopes[order[:-1]]).all(axis=1)]
-        for a in kinds:
-            found[a], twins = twins[(twins >= 0) & (twins < len(cells[a]))], twins - len(cells[a])
-    return found
 
 
 def finite_tree(graph: FactorGraph, shells: int) -> Wiring:

@@ -11,12 +11,12 @@ from flint import arb
 from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.linalg import dot
-from symbethe.algebra.results import Quantity, Result, documented
 from symbethe.algebra.values import Number, rounded
 from symbethe.errors import InputError, LimitError
 from symbethe.model import tables
 from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
+from symbethe.states.results import Quantity, Result, documented
 from symbethe.trees.covers import Wiring
 from symbethe.trees.messages import Forest, Messages
 

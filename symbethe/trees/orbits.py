@@ -21,18 +21,18 @@ from symbethe.algebra.digits import Imprecise, at_ceiling, sign
 from symbethe.algebra.linalg import column, dot, spectral_radius
 from symbethe.algebra.rationals import to_fmpq
 from symbethe.algebra.reals import ball
-from symbethe.algebra.results import Quantity, Result, documented
 from symbethe.algebra.roots import enclose_zero
 from symbethe.algebra.values import MINUS_INFINITY, Number, Value, rounded
-from symbethe.cavity.ensemble import Ensemble, Moments
-from symbethe.cavity.equations import CavityEquations, dense, transfer
-from symbethe.cavity.landscape import Arrays, Floats, Landscape
+from symbethe.cavity.balls import BoltzmannWeights, Moments
+from symbethe.cavity.equations import CavityEquations, transfer
+from symbethe.cavity.floats import FloatArrays, Floats, Landscape
 from symbethe.cavity.system import MAX_FIELDS, System, make_ansatz
 from symbethe.errors import FieldLimitError, InputError, SolverError
 from symbethe.model.automorphisms import number
 from symbethe.model.point import Point
 from symbethe.reading.ranges import boundary_fields
 from symbethe.states.precision import prove
+from symbethe.states.results import Quantity, Result, documented
 from symbethe.states.solve import conditions
 from symbethe.trees.shells import Boundary, Shell, ShellNumbers, boundary_symmetry, cavity_fields
 
@@ -120,11 +120,13 @@ def check(system: System, points: Sequence[Point], boundary: object) -> Boundary
 
 
 def _forward(equations: CavityEquations) -> list[list[Fraction]]:
-    """``Q M - I``, less its mean over the states of the port, which no weight depends on."""
-    mean = np.array(dense(equations.mean_matrix), object)
-    matrix = mean * np.array(equations.coordination, object)[:, None] - np.eye(len(mean), dtype=int)
+    """The `forward_matrix` less its mean over the states of the port, which no weight feels."""
+    matrix = equations.forward_matrix.astype(object)
     rows = [list(equations.ansatz[p]) for p, _ in equations.pairs]
-    return [(matrix[c] - matrix[row].sum(axis=0) / len(row)).tolist() for c, row in enumerate(rows)]
+    return [
+        (matrix[c] - matrix[row].sum(axis=0) * Fraction(1, len(row))).tolist()
+        for c, row in enumerate(rows)
+    ]
 
 
 def _start(
@@ -171,7 +173,7 @@ def attractors(
     growth = []
     for step in range(steps):
         means, response = landscape.moments(logs)
-        sent = means - np.log(Arrays.of(equations).sizes) - logs
+        sent = means - np.log(FloatArrays.of(equations).sizes) - logs
         logs = np.take_along_axis(np.clip(sent @ forward.T, -_FIXED, _FIXED), alike, axis=1)
         tangent = ((response @ tangent[..., None])[..., 0] - tangent) @ forward.T + 1e-300
         length = np.abs(tangent).max(axis=1)
@@ -230,12 +232,12 @@ class _Map:
     """The recursion in balls."""
 
     def __init__(self, equations: CavityEquations, point: Point) -> None:
-        self.equations, self.ensemble = equations, Ensemble(equations, point)
+        self.equations, self.boltzmann = equations, BoltzmannWeights(equations, point)
         self._forward = arb_mat(fmpq_mat([list(map(to_fmpq, row)) for row in _forward(equations)]))
 
     def step(self, logs: Sequence[arb]) -> tuple[list[arb], list[arb], arb_mat]:
         """The next ``y``, the messages that make it, and the Jacobian."""
-        moments = Moments(self.ensemble, logs)
+        moments = Moments(self.boltzmann, logs)
         rows = zip(moments.means, self.equations.sizes, logs, strict=True)
         sent = [(mean / size).log() - y for mean, size, y in rows]
         jacobian = self._forward * moments.log_response - self._forward
@@ -317,12 +319,12 @@ def _cycle(
     if not exact and sign(radius - 1) > 0:
         return None
     exponent = MINUS_INFINITY if radius.contains(0) else radius.log() / period
-    orbits, ensemble, result = transfer(range(len(reduced)), reduced, full), large.ensemble, []
+    orbits, boltzmann, result = transfer(range(len(reduced)), reduced, full), large.boltzmann, []
     for k, logs in enumerate(cycle):
         values = [
             (
                 dot([1, -1], [logs[orbits[c]], logs[orbits[last]]]) * (orbits[c] != orbits[last])
-                + ensemble.beta * ensemble.number(bias)
+                + boltzmann.beta * boltzmann.number(bias)
             )
             / unit
             for c, last, bias, unit in fields

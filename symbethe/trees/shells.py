@@ -16,12 +16,12 @@ from flint import arb
 from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.forms import Form
-from symbethe.algebra.results import Quantity, Result, documented
 from symbethe.algebra.values import Number, Value, rounded
-from symbethe.cavity.ensemble import Ensemble
+from symbethe.cavity.balls import BoltzmannWeights
 from symbethe.cavity.equations import CavityEquations, Partition
 from symbethe.errors import InputError
 from symbethe.model.point import Point
+from symbethe.states.results import Quantity, Result, documented
 from symbethe.states.thermodynamics import CavityField
 from symbethe.symbolic.formulas import fields_of
 
@@ -86,16 +86,11 @@ def shells(
     fields, alike = cavity_fields(equations), boundary_symmetry(equations, point, boundary)
     if not point.beta and not equations.graph.is_constrained:
         alike = (0,) * len(equations)
-    powers = [
-        {d: int(q * x) - (c == d) for d, x in row.items()}
-        for c, (row, q) in enumerate(
-            zip(equations.mean_matrix, equations.coordination, strict=True)
-        )
-    ]
+    powers = [{d: k for d, k in enumerate(row) if k} for row in equations.forward_matrix.tolist()]
 
     def iterate() -> list[Shell]:
-        ensemble = Ensemble(equations, point)
-        biases = [ensemble.beta * ensemble.number(field.bias) for field in fields]
+        boltzmann = BoltzmannWeights(equations, point)
+        biases = [boltzmann.beta * boltzmann.number(field.bias) for field in fields]
         weights, result = [arb(1)] * len(equations), []
         for (c, last, _, unit), bias, value in zip(fields, biases, boundary, strict=True):
             if isinstance(value, float):  # the spins are fixed
@@ -103,7 +98,7 @@ def shells(
             else:
                 weights[c] = (unit * reals.ball(value) - bias).exp()
         for _ in range(count):
-            sums = [_cavity_sum(ensemble, weights, c) for c in range(len(weights))]
+            sums = [_cavity_sum(boltzmann, weights, c) for c in range(len(weights))]
             weights = [
                 math.prod((sums[d] ** k for d, k in row.items()), start=arb(1)) for row in powers
             ]
@@ -130,16 +125,16 @@ def shells(
     return [Shell(rounded(ShellNumbers.of(first), digits)), *inner]
 
 
-def _cavity_sum(ensemble: Ensemble, weights: list[arb], orbit: int) -> arb:
+def _cavity_sum(boltzmann: BoltzmannWeights, weights: list[arb], orbit: int) -> arb:
     """The sum over the cell's states with one site in `orbit`, without that site's weight."""
-    equations = ensemble.equations
+    equations = boltzmann.equations
     terms = (
         coefficient
         * row[orbit]
         * math.prod(
             w ** (n - (c == orbit)) for c, (w, n) in enumerate(zip(weights, row, strict=True))
         )
-        for coefficient, row in zip(ensemble.coefficients, equations.occupations, strict=True)
+        for coefficient, row in zip(boltzmann.coefficients, equations.occupations, strict=True)
         if row[orbit]
     )
     return sum(terms, arb(0)) / equations.sizes[orbit]

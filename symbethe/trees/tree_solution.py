@@ -20,6 +20,7 @@ from symbethe.algebra.rationals import to_fmpq
 from symbethe.algebra.surds import Exact
 from symbethe.algebra.values import Value
 from symbethe.errors import InputError, LimitError, quote
+from symbethe.records import Stored
 from symbethe.trees.messages import Energies, Forest, Messages
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ MAX_EXACT_WORK = 4_000_000
 MAX_BETA_ENERGY = 10**9
 
 
-class TreeSolution:
+class TreeSolution(Stored):
     """What `FactorTree.solve` returns. Each result is a sympy ``Float``, or exact."""
 
     def __init__(
@@ -68,7 +69,7 @@ class TreeSolution:
     def partition(self) -> sympy.Expr:
         """The partition function Z."""
         if self._digits is None:
-            return self._as_expr(self._polynomials.partition)
+            return _convertible(self._as_expr(self._polynomials.partition))
         return self._rounded(lambda: self._messages().partition)
 
     @cached_property
@@ -77,7 +78,7 @@ class TreeSolution:
         import sympy
 
         if self._digits is None:
-            return sympy.log(self.partition)
+            return _convertible(sympy.log(self.partition))
         return self._rounded(lambda: self._messages().partition.log())
 
     def marginal(self, spin: Hashable) -> dict[Hashable, sympy.Expr]:
@@ -104,7 +105,9 @@ class TreeSolution:
             rows = [boundary.get(site, [Fraction(1)] * len(self._values[site])) for site in sites]
             weights = list(map(math.prod, itertools.product(*rows)))
             mean = dot(weights, energies) / sum(weights)
-            return Value.of(mean, self._digits).rounded() if self._digits else reals.as_expr(mean)
+            if self._digits is None:
+                return _convertible(reals.as_expr(mean))
+            return Value.of(mean, self._digits).rounded()
         return self._mean(lambda m: m.factor_weights(f), energies)
 
     def as_floats(self) -> dict[str, float]:
@@ -118,7 +121,7 @@ class TreeSolution:
     def _distribution(self, weights: Callable[[Messages], list[Any]]) -> list[sympy.Expr]:
         if self._digits is None:
             parts = [self._as_expr(w) for w in weights(self._polynomials.descend())]
-            return [part / sum(parts) for part in parts]
+            return [_convertible(part / sum(parts)) for part in parts]
         digits = self._digits
 
         def divide() -> list[sympy.Expr]:
@@ -148,7 +151,8 @@ class TreeSolution:
 
         if self._digits is None:
             tops, bottom = exactly()
-            return sum(self._as_expr(top, unit) for unit, top in tops) / self._as_expr(bottom)
+            total = sum(self._as_expr(top, unit) for unit, top in tops)
+            return _convertible(total / self._as_expr(bottom))
         return self._rounded(enclose)
 
     @cached_property
@@ -218,3 +222,9 @@ def _look_up(index: Mapping[Hashable, int], key: Hashable, what: str) -> int:
     if key not in index:
         raise InputError(f"the tree has no {what} {quote(key)}")
     return index[key]
+
+
+def _convertible(expression: sympy.Expr) -> sympy.Expr:
+    from symbethe.algebra.floats import convertible
+
+    return convertible(expression)

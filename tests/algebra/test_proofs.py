@@ -13,10 +13,10 @@ from symbethe.algebra import roots
 from symbethe.algebra.algebraic import Root
 from symbethe.algebra.digits import Imprecise, NoRoot, precision
 from symbethe.algebra.linalg import has_index, spectral_radius
-from symbethe.cavity.landscape import Found, Landscape
+from symbethe.cavity.floats import FloatSolutions, Landscape
 from symbethe.model.point import Point
 from symbethe.phases import branches, completeness
-from symbethe.phases.scan import onset_of
+from symbethe.phases.events import onset_of
 from symbethe.phases.segment import Segment
 from symbethe.states import subdivision
 from symbethe.states.phase import Phase
@@ -76,7 +76,14 @@ ROOT_FINDERS = {
 
 @pytest.mark.parametrize("job", ROOT_FINDERS.values(), ids=ROOT_FINDERS)
 def test_the_digits_come_from_findroot(job, monkeypatch):
-    monkeypatch.setattr(mpmath.MPContext, "findroot", lambda self, f, start, **_: start[0])
+    """A `findroot` that returns its start leaves nothing to prove, whatever it has evaluated."""
+    original = mpmath.MPContext.findroot
+
+    def idle(self, function, start, **options):
+        original(self, function, start, **options)
+        return start if "J" in options else start[0]
+
+    monkeypatch.setattr(mpmath.MPContext, "findroot", idle)
     with pytest.raises((sb.SolverError, sb.SymbetheWarning)):
         job()
 
@@ -145,9 +152,9 @@ def test_boxes_are_judged_rightly_whatever_their_size():
 
 def test_a_box_whose_solution_is_not_reached_withdraws_the_proof():
     boxes = Boxes(np.zeros(2, int), np.array([[0.0], [5.0]]), np.ones((2, 1)))
-    found = Found(np.zeros(2, int), np.zeros((2, 2)), np.zeros(2), np.ones(2))
+    found = FloatSolutions(np.zeros(2, int), np.zeros((2, 2)), np.zeros(2), np.ones(2))
     kept, complete = subdivision.one_for_each_box(found, np.zeros((2, 1)), boxes, np.ones(1, bool))
-    assert (len(kept.owner), complete.tolist()) == (1, [False])
+    assert (len(kept.point_index), complete.tolist()) == (1, [False])
 
 
 def test_all_copies_of_a_solution_are_counted():

@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 import symbethe as sb
+from symbethe.caveats import merged
 from symbethe.cli import main
-from symbethe.errors import merged
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 
 import symbethe as sb
 from symbethe import testing
-from symbethe.disorder import branches
+from symbethe.disorder.populations import estimators
 from tests.output.test_latex import compile_cleanly
 from tests.propagation import in_arrays
 from tests.test_examples import EXAMPLES
@@ -38,7 +38,7 @@ MEANS = ("energy", "free_energy", "entropy", "magnetization")
 
 @pytest.fixture(autouse=True)
 def _small(monkeypatch):
-    monkeypatch.setattr(branches, "SIZE", 2048)
+    monkeypatch.setattr(estimators, "SIZE", 2048)
 
 
 @pytest.mark.slow
@@ -198,7 +198,7 @@ def test_a_recursion_that_alternates_is_damped():
 
 
 def test_a_population_that_still_drifts_says_so(monkeypatch):
-    monkeypatch.setattr(branches, "MAX_WORK", 1e6)
+    monkeypatch.setattr(estimators, "MAX_WORK", 1e6)
     with pytest.warns(sb.SymbetheWarning, match="stopped drifting"):
         sb.Lattice(BOND, "poisson:3").solve(beta="0.35")
 
@@ -427,7 +427,7 @@ def test_the_line_between_ferromagnet_and_glass():
 )
 def test_errors_match_the_scatter_and_a_larger_population(lattice, beta, monkeypatch):
     runs = [lattice.solve(beta=beta, seed=seed, tolerance="2e-3") for seed in range(30)]
-    monkeypatch.setattr(branches, "SIZE", 20480)
+    monkeypatch.setattr(estimators, "SIZE", 20480)
     large = lattice.solve(beta=beta, seed=99, tolerance="1e-4")
     for name in (*MEANS, "edwards_anderson"):
         values, exact = [getattr(run, name) for run in runs], getattr(large, name)

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import symbethe as sb
-from symbethe.disorder import branches, census
+from symbethe.disorder.exact import gauge_classes
+from symbethe.disorder.populations import estimators
 from tests import strategies
 from tests.oracle import cube, ring
 from tests.test_examples import EXAMPLES
@@ -153,7 +154,7 @@ def test_diagram():
 
 def test_averages_are_cached_and_run_on_the_executor(monkeypatch, tmp_path):
     monkeypatch.setenv("SYMBETHE_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(census, "SLOW", 0)
+    monkeypatch.setattr(gauge_classes, "SLOW", 0)
     reports, found = [], []
     with ProcessPoolExecutor(2) as pool:
         for _ in range(2):
@@ -165,7 +166,7 @@ def test_averages_are_cached_and_run_on_the_executor(monkeypatch, tmp_path):
 
 @pytest.fixture
 def small(monkeypatch):
-    monkeypatch.setattr(branches, "SIZE", 2000)
+    monkeypatch.setattr(estimators, "SIZE", 2000)
 
 
 @pytest.mark.slow

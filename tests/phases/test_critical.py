@@ -276,7 +276,7 @@ def test_a_thin_phase_between_two_orders_of_unlike_symmetry():
     spins = 1 - 2 * (np.arange(2**10)[:, None] >> np.arange(10) & 1)
     energies = sum(spins[:, i] * spins[:, j] for i, j in graph.edges)
 
-    def softest(beta, wave):
+    def least_eigenvalue(beta, wave):
         h = np.outer([1, -1], wave(4 * np.pi / 5 * np.arange(5))).ravel()
         for _ in range(300):
             weights = np.exp(spins @ (h + beta) - beta * energies)
@@ -287,7 +287,7 @@ def test_a_thin_phase_between_two_orders_of_unlike_symmetry():
 
     with pytest.warns(sb.SymbetheWarning, match="too flat"):
         _, *found = sb.Lattice(graph, coupling=-1, field=1).transitions(digits=10)
-    edges = [brentq(softest, 0.43, 0.431, args=(wave,)) for wave in (np.cos, np.sin)]
+    edges = [brentq(least_eigenvalue, 0.43, 0.431, args=(wave,)) for wave in (np.cos, np.sin)]
     assert [float(t.beta) for t in found] == pytest.approx(edges, abs=1e-7)
     assert [t.order for t in found] == ["continuous"] * 2
 

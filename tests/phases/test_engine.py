@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import symbethe as sb
+from symbethe.lattice.numeric import Given
 from symbethe.phases import continuation
 
 HARD_CORE = {"spins": [0, 1], "bond_energy": 0, "forbid": "a*b == 1"}
@@ -97,7 +98,7 @@ def test_a_sweep_has_its_transitions():
 
 
 def test_a_hysteresis_loop_is_one_curve():
-    segment = sb.bethe(3)._segment(1, None, "-1:1", None, None, None)
+    segment = Given(beta=1, field="-1:1").segment(sb.bethe(3)._family)
     found = continuation.stretches(segment)
     kinds = ["equilibrium", "metastable", "unstable", "metastable", "equilibrium"]
     assert [stretch.kind for stretch in found] == kinds

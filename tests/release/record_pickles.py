@@ -41,7 +41,7 @@ square.formulas(free_energy=True)
 square.formulas().to_numpy()["m"]
 sb.bethe(3, spins="spin:1", field="H", observe={"q": "s**2"}).formulas()
 sb.bethe(3).closed_form()
-sb.hypercubic(3).cavity_equation()
+sb.hypercubic(4).cavity_equation()
 blume_capel.describe()
 sb.bethe(3, coupling=-1).orbit(beta=1)
 blume_capel.orbit(beta="1:2:3")

@@ -1,8 +1,10 @@
 """Programs, commands and files written for a release give the same values today."""
 
 import json
+import math
 import re
 import shutil
+import zlib
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 
 import symbethe as sb
 from symbethe.counting import plan
-from symbethe.disorder import census
+from symbethe.disorder.exact import gauge_classes
 from tests.release import record
 
 HERE = Path(__file__).parent
@@ -21,6 +23,27 @@ CORRECTED = {
     # The moments of this phase do not cancel.
     "critical --digits 20 bethe:4 --spins potts:3 --coupling -1 --json": ("antiferro", "ferri"),
 }
+
+WITH_NAMED_INTEGERS = [
+    "formulas hypercube:2 --cells-per-site q --coupling J --format text",
+    "formulas bethe:k --spins spin:1 --crystal-field D --form cosh --free-energy",
+    "formulas polygon:3 --spins potts:p --observe 'n=delta(s,0)' --labels eq",
+]
+"""These formulas keep their values, but their terms may be grouped otherwise."""
+
+
+def assignments(text):
+    """The expressions of formulas as text; of LaTeX, the number of equations and the labels."""
+    if "begin{align}" in text:
+        return {"equations": text.count("&="), "labels": re.findall(r"label\{(.*?)\}", text)}
+    return {"expressions": dict(re.findall(r"^(\w+) = (.*)$", text, re.M))}
+
+
+def value_of(expression):
+    """That of a formula in sympy's syntax, with an arbitrary number for each name."""
+    names = set(re.findall(r"[A-Za-z]\w*", expression)) - {"exp", "log", "cosh"}
+    values = {name: 2 + zlib.crc32(name.encode()) / 2**32 for name in names}
+    return eval(expression, vars(math) | values)
 
 
 def assert_kept(old, new, where=""):
@@ -36,6 +59,8 @@ def assert_kept(old, new, where=""):
             assert_kept(*pair, f"{where}.{k}")
     elif where.endswith(".complete"):
         assert new >= old, where
+    elif ".expressions." in where:
+        assert value_of(new) == pytest.approx(value_of(old), rel=1e-12), where
     elif isinstance(old, str) and old.startswith("0e-"):
         assert Decimal(new) == 0, where
     else:
@@ -49,6 +74,8 @@ def test_commands(text):
     for old in (answers[text] for answers in ANSWERS.values() if text in answers):
         if text in CORRECTED:
             assert_kept(json.loads(json.dumps(old).replace(*CORRECTED[text])), new)
+        elif text in WITH_NAMED_INTEGERS:
+            assert_kept(assignments(old), assignments(new))
         elif text.startswith("sweep") and isinstance(old, str):  # new columns come last
             rows = zip(old.splitlines(), new.splitlines(), strict=True)
             assert all(f"{now},".startswith(f"{before},") for before, now in rows)
@@ -103,7 +130,7 @@ def test_cached_counts_are_read(release, settings, monkeypatch):
 def test_cached_gauge_classes_are_read(monkeypatch):
     expected = sb.hypercubic(2, disorder="1:1/2,-1:1/2", cache=False).critical_point(digits=20)
     monkeypatch.setenv("SYMBETHE_CACHE_DIR", shutil.copytree(HERE / "cache-a6bf35f", "cache"))
-    monkeypatch.setattr(census, "SLOW", 0)
-    monkeypatch.delattr(census, "_count")
+    monkeypatch.setattr(gauge_classes, "SLOW", 0)
+    monkeypatch.delattr(gauge_classes, "_count")
     found = sb.hypercubic(2, disorder="1:1/2,-1:1/2").critical_point(digits=20)
     assert found.as_dict() == expected.as_dict()

@@ -5,7 +5,7 @@ import pytest
 
 import symbethe as sb
 from symbethe.cavity import climbing
-from symbethe.cavity.landscape import FLAT, Landscape
+from symbethe.cavity.floats import FLAT, Landscape
 from symbethe.model.point import Point
 
 
@@ -15,12 +15,12 @@ def arrivals():
     landscape = Landscape.at(system, system.sitewise, [Point(0.7)])
     starts = landscape.normalize(np.random.default_rng(0).standard_normal((16, 18)))
     found = climbing.climb(landscape, np.zeros(16, int), starts)
-    return found.take(found.softest > FLAT)
+    return found.take(found.least_eigenvalue > FLAT)
 
 
 def test_every_start_follows_a_curved_ridge_to_its_top():
     found = arrivals()
-    assert len(found.owner) == 16
+    assert len(found.point_index) == 16
     spins = 1 - 2 * (np.arange(2**9)[:, None] >> np.arange(9) & 1)
     for logs in found.logs:  # each is a fixed point of the ring, summed here state by state
         fields = (logs[::2] - logs[1::2]) / 4
@@ -31,4 +31,4 @@ def test_every_start_follows_a_curved_ridge_to_its_top():
 
 def test_without_corrections_some_do_not(monkeypatch):
     monkeypatch.setattr(climbing, "_CORRECTIONS", 0)
-    assert len(arrivals().owner) < 16
+    assert len(arrivals().point_index) < 16

@@ -118,7 +118,8 @@ def test_frustrated_star_lattice():
 def test_a_ground_state_that_no_temperature_leads_to_is_not_called_stable():
     sites = [{"names": list("abcd"), "values": "ising"}]
     cells = [{"energy": "a*(b + c + d)", "forbid": "a + b == 2"}, {"energy": "-a*b", "per_site": 1}]
-    with pytest.warns(sb.SymbetheWarning, match="does not return"):
+    with pytest.warns(sb.SymbetheWarning) as caught:
         ground = sb.Lattice(sb.Model(sites, cells)).solve(temperature=0)
+    assert any("does not return" in str(warning.message) for warning in caught)
     assert (ground.energy, ground.stable) == (R(-7, 4), False)
     assert any("entropy is negative" in note for note in ground.notes)

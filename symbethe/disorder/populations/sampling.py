@@ -1,0 +1,234 @@
+"""Population dynamics: all that is random in passing a sample of messages through cells.
+
+A message is stored as its `Message.logs`. Each sweep draws the degrees, the incoming messages and
+the parameters of some cells, and leaves the rest to `update`.
+
+The messages are shuffled once in each sweep. A sample of them is then a window at a random place,
+which is quicker to read than random entries, and uses each message equally often.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symbethe.disorder.local_terms import LocalTerm
+from symbethe.disorder.populations import measurements
+from symbethe.disorder.populations.plan import PopulationPlan, Sample
+from symbethe.disorder.populations.update import Draws, SiteWeights, update
+from symbethe.disorder.symmetry import OrderMode
+from symbethe.errors import SolverError
+from symbethe.model.automorphisms import members
+from symbethe.model.laws import Floats, Law
+
+MOST_SUMMED = 1024
+"""A site with more cells gets the sum of so many messages, scaled in mean and variance."""
+
+_START_FIELD = 4  # by which an ordered start favours its state, beyond what the site can undo
+
+
+class Population:
+    """At least `size` messages for each class of ports. A sweep renews the part `rate` of them.
+
+    The `messages` of a class have axes for the state, for a twin that is slightly changed, if there
+    is one, and for the members.
+    """
+
+    def __init__(
+        self, plan: PopulationPlan, size: int, seed: np.random.SeedSequence, rate: float = 1
+    ) -> None:
+        self.plan = plan
+        self.size = size
+        self.rate = rate
+        self._sweeps = 0
+        self.random = np.random.default_rng(seed)
+        self._copies = [math.ceil(size * share) for share in plan.copies]
+        self._orders: dict[int, Any] = {}
+        self._samples: dict[Any, Sample] = {}
+        self.messages = []
+        ports = plan.ensemble.graph.ports
+        for i, own in zip(plan.origins, members(plan.classes), strict=True):
+            logs = np.zeros((plan.states[i], 1, sum(self._copies[ports[p].kind] for p in own)))
+            if plan.start.states:
+                logs[plan.start.states[i]] = _START_FIELD + 2 * plan.beta * max(
+                    map(_range, plan.sites)
+                )
+            elif plan.start.noise:
+                logs += self.random.standard_normal(logs.shape)
+            self.messages.append(logs[:-1] - logs[-1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is drawn afresh anyway."""
+        return vars(self) | {"_samples": {}, "_cyclic": []}
+
+    def begin(self, rough: bool = False) -> None:
+        """Draw afresh, so that a run does not depend on whether it was sent to another process.
+
+        A `rough` run is in single precision, which is twice as fast, if the weights allow that.
+        """
+        dtype = np.float32 if rough and self.plan.is_mild else np.float64
+        self._sweeps, self.messages = 0, [x.astype(dtype) for x in self.messages]
+
+    def _shuffled(self, array: Floats) -> Floats:
+        if (size := array.shape[-1]) not in self._orders:
+            self._orders[size] = np.tile(self.random.permutation(size), 2)
+        first = self.random.integers(size)
+        return np.asarray(array.take(self._orders[size][first : first + size], -1, mode="clip"))
+
+    def _sample(self, term: LocalTerm, key: Any, count: int) -> Sample:
+        if key not in self._samples:
+            draws = {x: self.plan.laws[x].draw(self.random, count, True) for x in term.names}
+            products = term.products(draws)
+            energies = term.energies(products)
+            least = energies.reshape(-1, energies.shape[-1]).min(axis=0)
+            logs = np.where(
+                np.isinf(energies), -np.inf, -self.plan.beta * np.nan_to_num(energies - least)
+            )[..., None, :]
+            weights = logs[:-1] - logs[-1] if key[0] == "site" else np.exp(logs)
+            own = (x.astype(self.messages[0].dtype) for x in (products, weights))
+            self._samples[key] = Sample(next(own), next(own), float(least.mean()))
+        return self._samples[key]
+
+    def _add_messages(self, total: Floats, source: int, law: Law, excess: bool) -> None:
+        """Add to each column as many messages of the class `source` as a degree of `law` says."""
+        cyclic = self._cyclic[source]
+        count = total.shape[-1]
+        length = self.messages[source].shape[-1]
+        if law.only is not None and law.only <= MOST_SUMMED:
+            for first in self.random.integers(length, size=int(law.only) - excess).tolist():
+                total += cyclic[..., first : first + count]
+            return
+        degrees = law.degrees((np.arange(count) + self.random.random()) / count, excess)
+        sums = np.zeros_like(total)
+        common = min(degrees[-1 - count // 64], MOST_SUMMED)
+        firsts = self.random.integers(length, size=common).tolist()
+        for first, skip in zip(
+            firsts, np.searchsorted(degrees, np.arange(common), "right"), strict=True
+        ):
+            sums[..., skip:] += cyclic[..., first + skip : first + count]
+        if (skip := np.searchsorted(degrees, common, "right")) < count:
+            rest = np.minimum(degrees[skip:], MOST_SUMMED) - common
+            if rest.all():
+                picked = cyclic[..., self.random.integers(length, size=rest.sum())]
+                sums[..., skip:] += np.add.reduceat(picked, rest.cumsum() - rest, axis=-1)
+        if (skip := np.searchsorted(degrees, MOST_SUMMED, "right")) < count:
+            mean = cyclic.mean(axis=-1, keepdims=True) * MOST_SUMMED
+            ratio = degrees[skip:] / MOST_SUMMED
+            sums[..., skip:] = mean * ratio + (sums[..., skip:] - mean) * ratio**0.5
+        total += self._shuffled(sums)
+
+    def _fields(self, site: int, port: int | None, count: int) -> tuple[Floats, Sample]:
+        """The logs of the weights of `site`, without one cell of `port` if that is given."""
+        plan = self.plan
+        ensemble = self.plan.ensemble
+        sample = self._sample(plan.sites[site], ("site", site, port), count)
+        total = np.empty(
+            (plan.states[site] - 1, self.messages[0].shape[1], count), sample.weights.dtype
+        )
+        total[:] = sample.weights
+        for source in ensemble.inputs[site]:
+            own = port is not None and ensemble.port_classes[source] == ensemble.port_classes[port]
+            self._add_messages(total, plan.classes[source], ensemble.degrees[source], own)
+        return total, sample
+
+    def sweep(self, measure: bool = True, mode: OrderMode | None = None) -> Floats:
+        """Renew the messages, and return what is measured. A twin differs along any `mode`."""
+        plan = self.plan
+        if not self._sweeps % plan.redraw:
+            self._samples.clear()
+        self._sweeps += 1
+        self._cyclic = [
+            np.concatenate([x] * (2 + (self.size - 1) // x.shape[-1]), -1) for x in self.messages
+        ]
+        found = np.zeros(len(plan.names))
+        fresh: list[list[Floats]] = [[] for _ in self.messages]
+        for kind in range(len(self._copies)):
+            sent, measured = self._through_cells(kind, measure, mode)
+            found += measured
+            for port, logs in zip(plan.ensemble.graph.ports_of(kind), sent, strict=True):
+                fresh[plan.classes[port]].append(logs)
+
+        probabilities = []
+        if measure:
+            by_pool = []
+            for sites in members(plan.pools):
+                fields, sample = self._fields(sites[0], None, self.size // 2)
+                measured, row = measurements.of_sites(plan, sites, fields, sample)
+                found += measured
+                by_pool.append(row)
+            probabilities = [by_pool[pool] for pool in plan.pools]
+
+        for c, parts in enumerate(fresh):
+            self._renew(c, np.concatenate(parts, axis=-1), mode)
+        return np.concatenate([found, *probabilities])
+
+    def _through_cells(
+        self, kind: int, measure: bool, mode: OrderMode | None
+    ) -> tuple[list[Floats], Floats]:
+        """The messages of a sample of cells of one `kind` to each port, and what those measure."""
+        plan = self.plan
+        graph = plan.ensemble.graph
+        count = self._copies[kind]
+        sites = graph.kinds[kind].sites
+        signs = [mode.signs[i] if mode else 1 for i in sites]
+        inputs = []
+        for site, port, sign in zip(sites, graph.ports_of(kind), signs, strict=True):
+            fields = _signed(self._fields(site, port, count)[0], sign)
+            inputs.append(SiteWeights.of(fields).probabilities)
+        if graph.is_constrained:  # so that frozen inputs cannot contradict each other
+            inputs = [x + 10 ** (-250 / len(inputs)) for x in inputs]
+        samples = [self._sample(term, (kind, term.sites), count) for term in plan.cells[kind]]
+
+        draws = Draws(plan.cell_sums[kind], [sample.weights for sample in samples])
+        result = update(inputs, draws, of_tables=measure)
+        if not result.partition.min() > 1e10 * np.finfo(result.partition.dtype).tiny:
+            raise SolverError(
+                f"at beta = {plan.beta:g} the weights of a cell are too small for population "
+                "dynamics"
+            )
+        sent = [_signed(x.logs, sign) for x, sign in zip(result.messages, signs, strict=True)]
+        if not measure:
+            return sent, np.zeros(len(plan.names))
+        return sent, measurements.of_cells(plan, kind, inputs, samples, result)
+
+    def _renew(self, c: int, fresh: Floats, mode: OrderMode | None) -> None:
+        """Put the `fresh` messages in place of the part `rate` of those of the class `c`."""
+        new = self._shuffled(fresh)
+        if kept := round(new.shape[-1] * (1 - self.rate)):
+            new[..., :kept] = self.messages[c][..., :kept]
+            new = self._shuffled(new)
+        site = self.plan.origins[c]
+        if mode is None:
+            for swap in self.plan.swaps:
+                new = self._symmetrised(new, swap[site], 1)
+        elif mode.swap:
+            new = self._symmetrised(new, mode.swap[site], -1)
+        self.messages[c] = new
+
+    def _symmetrised(self, messages: Floats, swap: Sequence[int], sign: int) -> Floats:
+        """Half of the `messages` are turned into their images, whose change takes this `sign`."""
+        half = messages[..., : messages.shape[-1] // 2]
+        half[:] = _signed(swapped(half, swap), sign)
+        return self._shuffled(messages)
+
+
+def _range(site: LocalTerm) -> float:
+    return float(np.abs(site.table("energy", 1)).sum(axis=0).max())
+
+
+def _signed(messages: Floats, sign: int) -> Floats:
+    """The `messages`, with the change of their twin multiplied by `sign`."""
+    if sign < 0:
+        messages[:, 1] = 2 * messages[:, 0] - messages[:, 1]
+    return messages
+
+
+def swapped(messages: Floats, swap: Sequence[int]) -> Floats:
+    """`messages` with their states permuted by `swap`."""
+    if tuple(swap) == (1, 0):
+        return -messages
+    logs = np.concatenate([messages, np.zeros_like(messages[:1])])[list(swap)]
+    return np.asarray(logs[:-1] - logs[-1])

@@ -1,0 +1,224 @@
+"""Transitions from populations: the phase is read on a grid, and each change is narrowed down.
+
+A change is then the zero of one of three test functions, which are smooth across it: the growth of
+a mode that breaks the symmetry, the growth of random changes (the edge of a glass, or the line of
+de Almeida and Thouless), and the difference of two free energies.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from symbethe import tasks
+from symbethe.algebra.estimates import Estimate
+from symbethe.algebra.forms import Form
+from symbethe.disorder.ensemble import Ensemble
+from symbethe.disorder.exact.paramagnet import Paramagnet
+from symbethe.disorder.populations.estimators import Effort, Workers, difference
+from symbethe.disorder.populations.solutions import SampledSolutions, lowest_free_energy
+from symbethe.disorder.symmetry import Start
+from symbethe.model.laws import Floats
+from symbethe.model.point import BETA
+from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
+from symbethe.reading.settings import Settings
+
+COARSE = Effort(4, 2**11, 40, is_noisy=True)
+FINE = Effort(8, 2**13, 80, is_noisy=True)
+
+SMALLEST_JUMP = 0.15
+"""A change within one phase is followed for as long as a probability differs by this."""
+
+ORDER = "order"
+GLASS = "glass"
+JUMP = "jump"
+
+
+class SampledPhase(NamedTuple):
+    """The `phase` at one `place`, the `start` that leads to it, and the test functions there."""
+
+    place: Mapping[str, float]
+    phase: str
+    start: Start
+    tests: Mapping[str, Estimate]
+    probabilities: Floats
+    symmetries: int
+
+    def distance(self, other: SampledPhase) -> float:
+        """The largest change of a probability; it is infinite between unlike phases."""
+        gap = float(np.abs(self.probabilities - other.probabilities).max())
+        return gap if self.phase == other.phase else np.inf
+
+
+class EstimatedTransition(NamedTuple):
+    """A transition of this `order` at an estimated place on `axis`, between two readings."""
+
+    order: str
+    axis: str
+    at: Estimate
+    low: SampledPhase
+    high: SampledPhase
+
+    @property
+    def leaves_paramagnet(self) -> bool:
+        """Whether the paramagnet turns unstable there."""
+        return self.order != "first" and PARAMAGNET in (self.low.phase, self.high.phase)
+
+
+class Scanner(NamedTuple):
+    """Reads the model of `settings`, with some values `fixed`, and its `paramagnet` if uniform."""
+
+    settings: Settings
+    fixed: Mapping[str, Form]
+    paramagnet: Paramagnet | None
+    seed: int
+
+    def solutions(self, place: Mapping[str, float], effort: Effort) -> SampledSolutions:
+        """The replica-symmetric solutions at one point."""
+        values = {k: Fraction(f"{x:.12g}") for k, x in place.items() if k != BETA}
+        ensemble = Ensemble.of(
+            self.settings, {**self.fixed, **{k: Form.of(x) for k, x in values.items()}}
+        )
+        known = (
+            self.paramagnet.at(values).growth(np.array([place[BETA]])) if self.paramagnet else None
+        )
+        return SampledSolutions(ensemble, place[BETA], self.seed, effort, growth=known)
+
+    def read(self, place: Mapping[str, float], effort: Effort = COARSE) -> SampledPhase:
+        """What populations find at `place`."""
+        solutions = self.solutions(place, effort)
+        tests = {} if solutions.order is None else {ORDER: solutions.order}
+        if (
+            self.paramagnet and self.paramagnet.excludes_jumps and tests.get(ORDER, 0) <= 0
+        ):  # there is no jump
+            even = np.full(2 * len(solutions.orders.pools), 0.5)
+            phase = SPIN_GLASS if solutions.glass > 0 else PARAMAGNET
+            return SampledPhase(
+                place,
+                phase,
+                Start(None),
+                tests | {GLASS: solutions.glass},
+                even,
+                len(solutions.orders.swaps),
+            )
+        lowest = lowest_free_energy(solutions.candidates())
+        best = max(lowest, key=lambda x: (x.plan.start.states is None, x["potential"]))
+        phase = solutions.name(best)
+        start = best.plan.start
+        if phase in (PARAMAGNET, SPIN_GLASS) and (solutions.orders.can_freeze or not start.states):
+            tests[GLASS] = solutions.glass
+            start = Start(None)
+        else:
+            tests[GLASS] = best.growth(None)
+        if tests[GLASS] > 0:
+            phase = SPIN_GLASS if phase in (PARAMAGNET, SPIN_GLASS) else f"{phase} (mixed)"
+        return SampledPhase(
+            place,
+            phase,
+            start,
+            tests,
+            np.concatenate(best.probabilities),
+            len(solutions.orders.swaps),
+        )
+
+    def changes(
+        self,
+        low: SampledPhase,
+        high: SampledPhase,
+        axis: str,
+        width: float,
+        bounds: Sequence[float] | None,
+    ) -> list[EstimatedTransition]:
+        """The transitions between two points, bisected to this `width`; with `bounds`, refined."""
+        ends = low.place[axis], high.place[axis]
+        if low.distance(high) < SMALLEST_JUMP:
+            return []
+        if ends[1] - ends[0] > width * (1 if low.phase != high.phase else 1 / 8):
+            middle = self.read({**low.place, axis: 0.501 * ends[0] + 0.499 * ends[1]})
+            pairs = (low, middle), (middle, high)
+            return [x for pair in pairs for x in self.changes(*pair, axis, width, bounds)]
+        shared = (x for x in (ORDER, GLASS) if x in low.tests and x in high.tests)
+        crossing = [
+            x for x in shared if low.tests[x] * high.tests[x] < 0 and low.phase != high.phase
+        ]
+        test = (*crossing, JUMP)[0]
+        at = Estimate(sum(ends) / 2, (ends[1] - ends[0]) / 2)
+        if test != JUMP:
+            root = _root(ends, [low.tests[test], high.tests[test]])
+            at = Estimate(root, np.hypot(root.error, at.error / 5))
+        change = EstimatedTransition("first" if test == JUMP else "continuous", axis, at, low, high)
+        if bounds and not (self.paramagnet and change.leaves_paramagnet):
+            change = change._replace(at=self._refined(change, test, width, bounds) or at)
+        return [change]
+
+    def _refined(
+        self, change: EstimatedTransition, test: str, step: float, bounds: Sequence[float]
+    ) -> Estimate | None:
+        """The zero of a line through three precise values of `test`, if they are near it."""
+        values: dict[float, Estimate] = {}
+        for place in (change.at + k * step for k in (0, -1, 1, -2, 2, -3, 3)):
+            if (
+                bounds[0] <= place <= bounds[1]
+                and (value := self._test(change, test, place)) is not None
+            ):
+                values[place] = value
+            if (
+                len(values) >= 3
+                and abs((root := _root(*zip(*values.items(), strict=True))) - change.at) < 3 * step
+            ):
+                return root
+        return None
+
+    def _test(self, change: EstimatedTransition, test: str, place: float) -> Estimate | None:
+        solutions = self.solutions({**change.low.place, change.axis: place}, FINE)
+        sides = change[-2:]
+        if test == ORDER:
+            return solutions.order
+        if test == GLASS:
+            return solutions.run(min(sides, key=lambda x: x.tests[GLASS]).start).growth(None, 40)
+        first, second = (
+            solutions.run(x.start) if x.start.states else solutions.symmetric for x in sides
+        )
+        return (
+            None if first.is_like(second) else difference(first["potential"], second["potential"])
+        )
+
+    def grid(self, places: Sequence[Mapping[str, float]], workers: Workers) -> list[SampledPhase]:
+        """The reading at each of the `places`."""
+        return list(tasks.run("populations", self.read, [(x,) for x in places], *workers))
+
+    def between(
+        self, paths: Sequence[tuple[str, Sequence[SampledPhase]]], workers: Workers, refine: bool
+    ) -> list[EstimatedTransition]:
+        """The changes on some `paths` with their axes. Places of higher symmetry are skipped."""
+        jobs = []
+        for axis, readings in paths:
+            fewest = min(x.symmetries for x in readings)
+            kept = [x for x in readings if x.symmetries == fewest]
+            bounds = (
+                (0 if axis == BETA else readings[0].place[axis]),
+                np.inf if axis == BETA else readings[-1].place[axis],
+            )
+            for low, high in itertools.pairwise(kept):
+                scale = high.place[axis] if axis == BETA else (bounds[1] - bounds[0]) / 2
+                width = 0.02 * scale if refine else (high.place[axis] - low.place[axis]) / 3
+                if low.distance(high) >= SMALLEST_JUMP:
+                    jobs.append((low, high, axis, width, bounds if refine else None))
+        return [
+            x for found in tasks.run("transitions", self.changes, jobs, *workers) for x in found
+        ]
+
+
+def _root(places: Sequence[float], values: Sequence[Estimate]) -> Estimate:
+    """The zero of a line through `values`. Its error covers theirs, and their bend."""
+    offsets = np.array(places) - np.mean(places)
+    slope, level = np.polyfit(offsets, values, 1)
+    root = -level / slope
+    noise = np.sqrt(np.mean([x.error**2 for x in values]))
+    spread = noise * np.sqrt(1 / len(values) + root**2 / (offsets @ offsets))
+    bend = np.polyval(np.polyfit(offsets, values, min(len(values) - 1, 2)), root)
+    return Estimate(np.mean(places) + root, np.hypot(spread, bend) / abs(slope))

@@ -1,0 +1,236 @@
+"""The numbers of a lattice: from the arguments of its methods to the work in the other folders.
+
+`Lattice` describes each function. Start-up is most of the time of a command, so each imports what
+only it needs.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from symbethe.cavity.family import Family
+from symbethe.cavity.system import System
+from symbethe.errors import InputError
+from symbethe.model.graph import FactorGraph
+from symbethe.model.point import Point
+from symbethe.phases import at_critical
+from symbethe.phases.critical import TransitionSearch
+from symbethe.phases.segment import Segment
+from symbethe.phases.transition import Transitions
+from symbethe.reading import ranges
+from symbethe.reading.constants import real
+from symbethe.reading.numbers import check_digits, integer
+from symbethe.reading.settings import BUILT_IN
+from symbethe.states import solve as states
+from symbethe.states.solution import Solution, Solutions
+from symbethe.tasks import Progress
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from symbethe.output.bifurcations import Bifurcations
+    from symbethe.output.diagram import Diagram
+    from symbethe.output.instance import Instance
+    from symbethe.output.sweep import Sweep
+    from symbethe.trees.covers import Wiring
+    from symbethe.trees.orbits import Orbit
+    from symbethe.trees.shells import Shell
+
+
+class Given(NamedTuple):
+    """The temperature and the parameters as a user gave them: numbers, ranges or None."""
+
+    beta: object = None
+    temperature: object = None
+    field: object = None
+    crystal_field: object = None
+    coupling: object = None
+    values: Mapping[Any, object] | None = None
+
+    @property
+    def entries(self) -> list[object]:
+        """All that was given."""
+        return [x for x in (*self[:-1], *(self.values or {}).values()) if x is not None]
+
+    def segment(self, family: Family) -> Segment:
+        """The segment of the one range ``FROM:TO``."""
+        return Segment.of(family, ranges.read_line(family.settings, *self, interval=True))
+
+
+def transitions(
+    family: Family, given: Given, beta_max: object, loops: bool, digits: int
+) -> Transitions:
+    from symbethe.loops import correction
+
+    if given.entries:
+        if loops or beta_max is not None:
+            raise InputError("with a range to search, leave out --beta-max and --loops")
+        return TransitionSearch(given.segment(family), check_digits(digits)).transitions()
+    cubic = correction.recognise(family.own, family.settings.cell) if loops else None
+    segment = Segment.in_temperature(family.own, ranges.largest_beta(beta_max))
+    found = TransitionSearch(segment, check_digits(digits)).transitions()
+    return correction.corrected(found, cubic) if cubic else found
+
+
+def solve(family: Family, given: Given, digits: int) -> Solution:
+    digits = check_digits(digits)
+    system, point, critical = _locate(family, given, digits)
+    return critical or states.solve(system, [point], digits, thorough=True)[0]
+
+
+def solutions(family: Family, given: Given, digits: int) -> Solutions:
+    digits = check_digits(digits)
+    system, point, critical = _locate(family, given, digits)
+    if critical:
+        return Solutions((critical,), critical.complete)
+    return states.solve_all(system, point, digits)
+
+
+def _locate(family: Family, given: Given, digits: int) -> tuple[System, Point, Solution | None]:
+    """The system and the point to solve at, with the solution if that point is critical."""
+    changes: dict[str, Any] = {"crystal_field": given.crystal_field, "coupling": given.coupling}
+    if given.values:
+        changes["values"] = {**(family.settings.values or {}), **given.values}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if changes:
+        family = Family(dataclasses.replace(family.settings, **changes), family.counter)
+
+    is_critical = isinstance(given.beta, str) and given.beta == "critical"
+    beta = 0 if is_critical else given.beta
+    system, point = family.at(ranges.read_point(beta, given.temperature, given.field))
+    states.check(system, [point])
+    if is_critical:
+        return system, point, at_critical.at_first_transition(system, digits)
+    return system, point, at_critical.if_exactly_critical(system, point, digits)
+
+
+def solve_where(family: Family, given: Given, where: Mapping[Any, object], digits: int) -> Solution:
+    from symbethe.phases import levels
+
+    digits = check_digits(digits)
+    if len(where) != 1:
+        raise InputError("where takes one quantity, since one parameter is solved for")
+    ((name, target),) = where.items()
+    return levels.where(given.segment(family), str(name), real(target, "the value"), digits)
+
+
+def sweep(
+    family: Family,
+    given: Given,
+    branches: bool,
+    digits: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Sweep:
+    from symbethe.output.sweep import Sweep
+    from symbethe.phases.sweep import all_branches, equilibria
+
+    line = ranges.read_line(family.settings, *given)
+    digits = check_digits(digits)
+    found = equilibria(family, line, digits, executor, progress)
+    others = all_branches(family, line, digits, executor, progress) if branches else ()
+    return Sweep(line, digits, found, family, others)
+
+
+def diagram(
+    family: Family,
+    named: Sequence[tuple[str, object]],
+    given: Given,
+    digits: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Diagram:
+    """`named` has the name and the values of one parameter, or of two."""
+    from symbethe.output.diagram import Diagram
+    from symbethe.phases.diagram.plane import DiagramOrigin, Plane
+
+    settings = family.settings
+    digits = check_digits(digits)
+    grids = {str(name): ranges.grid_lines(values, name) for name, values in named}
+    axes = [settings.resolve(k, own=k in settings.names or k not in BUILT_IN) for k in grids]
+    ends = ((grid[0], grid[-1]) for grid in grids.values())
+    corners = [dict(zip(axes, corner, strict=True)) for corner in itertools.product(*ends)]
+    title = settings.title(axes)
+    columns, *others = grids.values()
+
+    rows: Sequence[Fraction] = []
+    if len(named) == 2:
+        origin = Point(ranges.read_point(given.beta, given.temperature).beta, corners[0])
+        if not (others and origin.beta):
+            raise InputError("a diagram needs two different parameters, and 0 < T < infinity")
+        rows = others[0]
+        against = str(named[1][0])
+        if given.temperature is None:
+            title += f", beta {given.beta}"
+        else:
+            title += f", temperature {given.temperature}"
+    elif given.beta is not None:
+        raise InputError("beta is for a diagram in two parameters; give a range of temperatures")
+    else:
+        origin = Point(0, corners[0])
+        against = "temperature"
+        if given.temperature is not None:
+            rows = ranges.grid_temperatures(given.temperature)
+
+    system = family.free(axes, {}, corners)
+    system.require_values(axes)
+    plane = Plane(system, origin, columns)
+    rows = rows or plane.default_temperatures()
+    lines = plane.lines(rows, digits, executor, progress)
+    extent = (columns[0], columns[-1]), (rows[0], rows[-1])
+    source = DiagramOrigin(system, origin, columns, rows)
+    return Diagram(title, named[0][0], lines, plane.regions(), extent, plane.notes, against, source)
+
+
+def shells(
+    system: System, beta: object, boundary: object, count: int, digits: int
+) -> tuple[Shell, ...]:
+    from symbethe.trees import shells
+
+    point = ranges.read_point(beta, None)
+    count = integer(count, "the number of shells", 0, shells.MAX_SHELLS)
+    states.check(system, [point])
+    fields = ranges.boundary_fields(boundary, len(system.base.fields))
+    return tuple(shells.shells(system.base, point, fields, count, check_digits(digits)))
+
+
+def orbit(family: Family, given: Given, boundary: object, digits: int) -> Orbit | Bifurcations:
+    from symbethe.output.bifurcations import Bifurcations
+    from symbethe.trees import orbits
+
+    line = ranges.read_line(family.settings, *given, single=True)
+    system, points = family.across(line)
+    states.check(system, points)
+    fields = orbits.check(system, points, boundary)
+    if not any(map(ranges.is_range, given.entries)):
+        return orbits.orbit(system, points[0], fields, check_digits(digits))
+    found = orbits.attractors(system, points, fields, progress=family.counter.progress)
+    return Bifurcations(line.title, line, found)
+
+
+def instance(
+    title: str, system: System, sites: int | None, shells: int | None, seed: int
+) -> Instance:
+    from symbethe.disorder.graphs import random_cover
+    from symbethe.output.instance import Instance
+
+    system.require_values()
+    graph = system.declared
+    cover = partial(random_cover, graph, seed=integer(seed, "the seed", 0, 2**64))
+    return Instance(title, graph, wiring(graph, sites, shells, cover), sites is None)
+
+
+def wiring(
+    graph: FactorGraph, sites: int | None, shells: int | None, wire: Callable[[int], Wiring]
+) -> Wiring:
+    """The tree of so many `shells`, or the graph that `wire` makes of so many `sites`."""
+    from symbethe.trees import covers
+
+    if ranges.one_of("an instance", sites=sites, shells=shells)[0] == "sites":
+        return wire(integer(sites, "the number of sites", 1, covers.MAX_LINKS))
+    return covers.finite_tree(graph, integer(shells, "the number of shells", 0, covers.MAX_SHELLS))

@@ -1,0 +1,85 @@
+"""A sheet of formulas: as LaTeX to paste, as a whole document, or in a notebook."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Unpack
+
+from symbethe.algebra import typeset
+from symbethe.output import latex
+from symbethe.output.latex import Style, StyleOptions
+from symbethe.records import Stored
+
+
+class Equation(NamedTuple):
+    """A left-hand side, the lines of the right-hand side, and the end of its label."""
+
+    name: str
+    rows: list[str]
+    label: str
+
+
+class Sheet(Stored):
+    """Equations with remarks between them, after a `_preamble` that says what they belong to."""
+
+    @property
+    def _preamble(self) -> Sequence[str]:
+        return ()
+
+    def _lines(self, style: Style) -> Iterable[Equation | str]:
+        raise NotImplementedError
+
+    def latex(self, **style: Unpack[StyleOptions]) -> str:
+        r"""The equations, to paste into a paper.
+
+        Parameters
+        ----------
+        form : {"paper", "cosh", "polynomial"}
+            For `Formulas`: sums of exponentials, as by default; with the pairs in h folded into
+            cosh and sinh; or polynomials in x and y. In the last two, the sums of a long ratio get
+            names.
+        environment : {"align", "eqnarray"}
+            ``align``, the default, needs amsmath; ``eqnarray`` needs no package.
+        columns : {1, 2}
+            Break lines for a column of 345 or of 229 points at a font size of 10 points.
+        exponential : {"mathrm", "rme"}
+            Write ``\mathrm{e}``, or the ``\rme`` of the IOP journals.
+        width : int, optional
+            Break lines for this many points instead.
+        labels : str, optional
+            With ``"eq"``, the equations get the labels ``eq:h``, ``eq:m`` and so on.
+        """
+
+        def remark(words: str) -> str:
+            return f"% {latex.escape(words)}"
+
+        return "\n".join([*map(remark, self._preamble), *self._typeset(Style(**style), remark), ""])
+
+    def document(self, **style: Unpack[StyleOptions]) -> str:
+        """A whole LaTeX document; the options are those of `latex`."""
+        chosen = Style(**style)
+        parts = self._typeset(chosen, lambda words: rf"\par {latex.words(words)}.")
+        if self._preamble:
+            parts.insert(0, latex.words("; ".join(self._preamble) + "."))
+        return latex.document("\n".join(parts), chosen)
+
+    def _typeset(self, style: Style, remark: Callable[[str], str]) -> list[str]:
+        return [
+            remark(x) if isinstance(x, str) else latex.display(x.name, x.rows, style, x.label)
+            for x in self._lines(style)
+        ]
+
+    def _repr_latex_(self) -> str:
+        rows: list[tuple[str, list[str]]] = []
+        for line in self._lines(latex.NOTEBOOK):
+            if isinstance(line, str):
+                rows += [(latex.text(part), []) for part in textwrap.wrap(line, 80)]
+            else:
+                rows.append((line.name, line.rows))
+        return typeset.aligned(rows)
+
+
+def comment(text: str) -> str:
+    """`text` as one line of a Python comment."""
+    return "# " + "".join(c if c.isprintable() else " " for c in text)

@@ -1,0 +1,151 @@
+"""The picture of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from flint import arb
+
+from symbethe.algebra.digits import precision
+from symbethe.errors import InputError
+from symbethe.model.point import BETA, Point
+from symbethe.output import axes
+from symbethe.phases.sweep import Mark, marks
+from symbethe.states.phase import Phase
+from symbethe.states.thermodynamics import with_responses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from symbethe.output.sweep import Sweep
+
+ERROR = "_error"
+"""The end of the title of a column of errors."""
+
+_PLOTTED = (
+    *("magnetization", "edwards_anderson", "energy", "specific_heat", "entropy", "free_energy"),
+    "susceptibility",
+)
+_BRANCHES = {"equilibrium": "-", "metastable": "--", "unstable": ":"}
+
+
+class SweepPicture:
+    """Draws a `sweep`, and remembers the transitions and the branches that it finds for that."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+
+    def draw(self, names: Sequence[str], ax: Axes | None, style: dict[str, Any]) -> Figure:
+        """A panel for each of the `names`, or for the usual quantities; or one on the axes `ax`."""
+        title, columns = self._sweep._line.title, self._sweep.columns
+        if ax is not None:
+            if len(names) > 1:
+                raise InputError("one pair of axes takes one quantity")
+            self._draw(ax, (names or _PLOTTED)[0], {"label": axes.plain(title)} | style)
+            return axes.figure_of(ax)
+        names = names or [name for name in _PLOTTED if name in columns]
+        figure, panels = axes.grid_of(len(names), title)
+        for name, panel in zip(names, panels, strict=False):
+            self._draw(panel, name, {"color": axes.BLUE} | style)
+            if name == "magnetization" and "staggered_magnetization" in columns:
+                self._curve(panel, f"staggered_{name}", {"color": axes.GREEN, "label": "staggered"})
+        axes.legend_below(figure, panels)
+        return figure
+
+    def _error_bars(self, panel: Axes, name: str, colour: Any) -> None:
+        sweep = self._sweep
+        rough = sweep["estimate"]
+        if rough.any() and name + ERROR in sweep.columns:
+            x, y, errors = (sweep[key][rough] for key in (sweep._column, name, name + ERROR))
+            label = "estimate, with its error"
+            panel.errorbar(
+                x, y, errors, fmt="o", ms=4, mfc="white", capsize=2, color=colour, label=label
+            )
+
+    @cached_property
+    def _marks(self) -> list[Mark]:
+        try:
+            return marks(self._sweep._segment)
+        except InputError:
+            return []
+
+    @cached_property
+    def _stretches(self) -> list[tuple[str, list[dict[str, float]]]]:
+        """For each stretch of a branch, its kind and the quantities along it."""
+        from symbethe.phases.continuation import stretches
+
+        try:
+            segment = self._sweep._segment._replace(low=Fraction(self._sweep._segment.grid()[0]))
+        except InputError:
+            return []
+        return [
+            (kind, [self._rough_row(*pair) for pair in zip(phases, points, strict=True)])
+            for kind, phases, points in stretches(segment)
+        ]
+
+    def _rough_row(self, phase: Phase, point: Point) -> dict[str, float]:
+        with precision(64):
+            found = vars(with_responses(phase.unproven(point)))
+        row = {**found, **(found["observables"] or {})}
+        row |= {f"h{k}": h for k, h in enumerate(found["cavity_fields"], 1)}
+        row |= {"beta": point.beta, "temperature": 1 / point.beta}
+        if self._sweep._line.axis != BETA:
+            row[self._sweep._column] = point[self._sweep._line.axis]
+        return {name: float(x) for name, x in row.items() if isinstance(x, arb | Fraction | float)}
+
+    def _draw(self, panel: Axes, name: str, style: dict[str, Any]) -> None:
+        sweep = self._sweep
+        colour = self._curve(panel, name, style)
+        x, unstable = sweep[sweep._column], ~sweep["stable"]
+        if unstable.any():
+            panel.plot(
+                x[unstable],
+                sweep[name][unstable],
+                "x",
+                color=axes.ORANGE,
+                ms=3,
+                zorder=3,
+                label="not stable",
+            )
+        if sweep._has_laws:
+            self._error_bars(panel, name, colour)
+        if name in ("susceptibility", "specific_heat"):  # these diverge where a branch ends
+            panel.set_ylim(panel.get_ylim(), auto=not sweep.branches)
+        for kind, dashes in _BRANCHES.items() if sweep.branches else ():
+            curves = (rows for own, rows in self._stretches if own == kind)
+            places = [
+                [row.get(key, np.nan) for key in (sweep._column, name)]
+                for rows in curves
+                for row in (*rows, {})
+            ]
+            if places:
+                label = None if kind == "equilibrium" else kind
+                panel.plot(*np.array(places).T, dashes, color=colour, linewidth=0.9, label=label)
+        panel.set(xlabel=axes.label(sweep.parameter, sweep._line.is_named), ylabel=axes.label(name))
+
+    def _curve(self, panel: Axes, name: str, style: dict[str, Any]) -> Any:
+        """Draw the equilibrium, broken at each transition, and give its colour."""
+        values = self._sweep[name]
+        points = [(x, 0, y) for x, y in zip(self._sweep[self._sweep._column], values, strict=True)]
+        ceiling, limits = 10 * np.abs(values[np.isfinite(values)]).max(initial=0), []
+        # A point on a transition has either phase, and gives way to the two limits.
+        extent = 0 if self._sweep._line.axis == BETA else np.ptp(self._sweep[self._sweep._column])
+        for at, _, below, above in self._marks:
+            inverse = self._sweep.parameter == "temperature" and not self._sweep._line.is_named
+            x, sides = (1 / at, (above, below)) if inverse else (at, (below, above))
+            ys = [float(self._sweep._text(name, side, 0) or "nan") for side in sides]
+            ys = [y if name != "susceptibility" or abs(y) < ceiling else np.nan for y in ys]
+            points = [p for p in points if abs(p[0] - x) > 1e-5 * (abs(x) + extent)]
+            points += [(x, -1, ys[0]), (x, 0, np.nan), (x, 1, ys[1])]
+            limits.append((x, ys))
+        xs, _, heights = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
+        style = {"marker": "." if len(values) < 30 else ""} | style
+        (line,) = panel.plot(xs, heights, **style)
+        for x, ys in limits:
+            panel.plot([x, x], ys, ":o", color=line.get_color(), linewidth=0.7, ms=3.5, mfc="white")
+        return line.get_color()

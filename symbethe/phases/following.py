@@ -1,0 +1,123 @@
+"""Following one phase along an axis, in floating point, to where it loses its stability."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from symbethe.algebra.brackets import sign_changes
+from symbethe.cavity.climbing import newton
+from symbethe.cavity.floats import Floats, Landscape
+from symbethe.model.point import BETA, Point
+from symbethe.phases.minima import Minimum, MinimumFinder
+from symbethe.phases.tolerances import (
+    EDGE_WIDTH,
+    EIGENVALUE_NOISE,
+    REACH,
+    RESOLUTION,
+    SAME_BRANCH,
+    STABILITY_WIDTH,
+)
+from symbethe.states.phase import Phase
+
+_FIRST_STEPS = 32  # of the grid on which changes of stability are sought
+
+
+class StabilityChange(NamedTuple):
+    """The place `at` which `phase` gains or loses the stability of its `mode`."""
+
+    at: float
+    reach: float
+    phase: Phase
+    mode: Floats
+
+
+def edge_of_phase(minima: MinimumFinder, start: Minimum, beyond: float, axis: str) -> float:
+    """The last place on the way to `beyond` at which the phase of `start` is still a minimum."""
+    origin = float(start.point[axis])
+    inside = {origin: start}
+
+    def side(place: float) -> int:
+        """1 within the phase, and -1 outside it."""
+        if place in (origin, beyond):
+            return 1 if place == origin else -1
+        nearest = inside[min(inside, key=lambda x: abs(x - place))]
+        moved = minima.moved(nearest, start.point.moved(axis, place))
+        if not moved or moved.pattern != start.pattern:
+            return -1
+        inside[place] = moved
+        return 1
+
+    width = EDGE_WIDTH * abs(beyond - origin)
+    (change,) = sign_changes(lambda x: map(side, x), [origin, beyond], lambda _: width)
+    return change.low if change.is_falling else change.high
+
+
+def stability_changes(start: Minimum, axis: str, end: float) -> list[StabilityChange]:
+    """Where the phase of `start` gains or loses stability on the way to `end`.
+
+    These are the zeros of the least eigenvalue of the full Jacobian. The phase is followed with its
+    symmetry imposed, so that a flat direction which breaks that symmetry does no harm, and its
+    eigenvalues are good to rounding. Where Newton's method loses the phase, nothing is found.
+    """
+    phase = start.phase
+    origin = float(start.point[axis])
+    known = {origin: np.array(phase.logs)}
+
+    def least_eigenvalues(places: list[float]) -> list[float]:
+        points = [start.point.moved(axis, x) for x in places]
+        reduced = Landscape.at(phase.system, phase.reduced, points)
+        full = Landscape.at(phase.system, phase.full, points)
+        values = [math.nan] * len(places)
+        for k, place in enumerate(places):
+            nearest = known[min(known, key=lambda x: abs(x - place))]
+            found = newton(reduced, np.array([k]), nearest[None])
+            if len(found.logs):
+                known[place] = found.logs[0]
+                logs = found.logs[:, phase.partition]
+                jacobian = full.step(found.point_index, logs, slopes=True)[2]
+                values[k] = full.least_eigenvalue(jacobian)[0]
+        return values
+
+    width = STABILITY_WIDTH * max(abs(origin), abs(end))
+    grid = np.linspace(origin, end, _FIRST_STEPS + 1).tolist()
+    changes = sign_changes(
+        least_eigenvalues, grid, lambda _: width, noise=EIGENVALUE_NOISE, seek_dips=True
+    )
+    result = []
+    for change in changes:
+        at = (change.low + change.high) / 2
+        stable = known[change.low if change.is_falling else change.high]
+        landscape = Landscape.at(phase.system, phase.full, [start.point.moved(axis, at)])
+        mode = landscape.soft_mode(0, stable[list(phase.partition)])
+        reach = REACH / RESOLUTION * (change.high - change.low)
+        result.append(StabilityChange(at, reach, phase.at(stable.tolist()), mode))
+    return result
+
+
+def last_stable(minima: MinimumFinder, node: Minimum, axis: str, limit: float) -> Minimum | None:
+    """Follow a phase along `axis` to where it is lost, or None if it lasts as far as `limit`."""
+    start = float(node.point[axis])
+    length = math.log(limit / start) if axis == BETA else limit - start
+    done, step = 0.0, 1 / 256  # as parts of the way
+
+    def point(part: float) -> Point:
+        x = start * math.exp(part * length) if axis == BETA else start + part * length
+        return node.point.moved(axis, x)
+
+    unit = abs(length) if axis == BETA else 1
+    while step * unit > RESOLUTION / 4:
+        parts = [done + k * step for k in range(1, 9)]
+        tried = minima.lowest(list(map(point, parts)), [[node.logs]] * len(parts))
+        for part, new in zip(parts, tried, strict=True):
+            if not new or new.pattern != node.pattern or new.distance(node, axis) > SAME_BRANCH:
+                step /= 12
+                break
+            if part >= 1:
+                return None
+            node, done = new, part
+        else:
+            step = min(3 * step, 0.1 / unit)
+    return node if length else None

@@ -1,0 +1,413 @@
+"""How results pickle: as a versioned record of plain data, which `restore` opens.
+
+A pickle names only ``symbethe.records.restore``, so that function must never move. A record is made
+of None, numbers, strings, bytes, lists, tuples and dicts. A dict with the key ``""`` stands for an
+object: that key has its kind, and the others its fields.
+
+`KINDS` is the format. The classes that it points to may be renamed or moved freely. If a kind or a
+field changes, raise `VERSION`, and have `restore` convert the older records.
+
+This module is below all the others, and so knows their classes only by name.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import operator
+import sys
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, Self
+
+from symbethe.errors import InputError
+
+VERSION = 1
+
+_KIND = ""
+_RESTORED = "restored"  # under which a record remembers its object, so that a shared one stays one
+
+
+class Kind(NamedTuple):
+    """The class at `home`, as ``module:name``, with the attributes that are stored as `fields`.
+
+    A field is named as its attribute, without a leading underscore. The object is made again by a
+    call of the class, or of `make`, with the fields in order; or if it is `direct`, by setting the
+    attributes. `take` gives the fields, where they are not simply those attributes.
+    """
+
+    home: str
+    fields: str
+    direct: bool = False
+    take: Callable[[Any], Sequence[Any]] | None = None
+    make: str = ""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute for each field."""
+        return {name.removeprefix("_"): name for name in self.fields.split()}
+
+
+def _direct(home: str, fields: str) -> Kind:
+    return Kind(home, fields, direct=True)
+
+
+_RESULT = "_values _later _late_values"
+_SOLUTION = f"{_RESULT} stable complete classes notes multiplicity parameter"
+_DESCRIPTION = "_title _graph _names _classes _data"
+_SYSTEM = "declared counter sublattices samples"
+_LAWS = ("FiniteLaw", "Nishimori", "Normal", "Uniform", "Poisson", "PowerLaw")
+_CAVEATS = (
+    *("Caveat", "NarrowAnsatz", "Oscillation", "GlassInstability", "NegativeEntropy"),
+    *("Unresolved", "PossibleJump", "Unconverged"),
+)
+
+KINDS: dict[str, Kind] = {
+    # Numbers
+    "Value": Kind("algebra.values:Value", "text exact error"),
+    "Constant": Kind("algebra.reals:Constant", "head arguments"),
+    "Root": Kind("algebra.algebraic:Root", "coefficients low high"),
+    "Surd": Kind(
+        "algebra.surds:Surd",
+        "written order coefficients",
+        take=lambda x: (x._written, x.order, x.polynomial.coeffs()),
+        make="algebra.surds:_make",
+    ),
+    "Logarithm": Kind("algebra.surds:Logarithm", "_written parts"),
+    "Estimate": Kind("algebra.estimates:Estimate", "real error"),
+    "Infinity": Kind("algebra.floats:Infinity", "real"),
+    "Float": Kind(
+        "algebra.floats:Float",
+        "binary bits",
+        take=lambda x: (tuple(map(int, x._mpf_)), x._prec),
+        make="algebra.floats:Float.restored",
+    ),
+    "ExactNumber": Kind(
+        "algebra.floats:Exactly", "expression number", make="algebra.floats:convertible"
+    ),
+    "ExactPoint": Kind("symbolic.critical_point:ExactPoint", "root step quantities"),
+    "Form": Kind("algebra.forms:Form", "terms"),
+    "Variable": Kind("algebra.laurent:Variable", "names surd"),
+    "LaurentPolynomial": Kind(
+        "algebra.laurent:LaurentPolynomial",
+        "variables terms",
+        take=lambda x: (x.variables, list(x.terms.items())),
+    ),
+    "Equation": Kind(
+        "algebra.display:Equality",
+        "name value",
+        take=lambda x: (x.lhs.name, x.rhs),
+        make="algebra.display:equation",
+    ),
+    **{name: Kind(f"caveats:{name}", "text", take=lambda x: (str(x),)) for name in _CAVEATS},
+    # Models
+    "Spins": Kind("model.spins:Spins", "name values moment zeeman square field_unit by_agreement"),
+    "Site": Kind("model.graph:Site", "name spins declared"),
+    "Tensor": Kind("model.terms:Tensor", "array origin"),
+    "EnergyTerm": Kind("model.terms:EnergyTerm", "sites tensor coefficient"),
+    "Constraint": Kind("model.terms:Constraint", "sites tensor"),
+    "CellKind": Kind("model.graph:CellKind", "sites per_site terms constraints degrees"),
+    "Observable": Kind("model.graph:Observable", "of_sites of_cells"),
+    "FactorGraph": Kind(
+        "model.graph:FactorGraph",
+        "sites kinds site_energy observables conjugates external_field staggers summed_out",
+    ),
+    **{name: Kind(f"model.laws:{name}", "numbers") for name in _LAWS},
+    "Point": Kind("model.point:Point", "beta parameters"),
+    "CellTerm": Kind("reading.cell:Term", "sites factor name"),
+    "Cell": _direct("reading.cell:Cell", "_name _labels _typed _terms _is_directed"),
+    "Model": _direct("reading.model:Model", "name _laws _graph _energies _observables _values"),
+    "Settings": Kind(
+        "reading.settings:Settings",
+        "cell cells_per_site spins coupling field crystal_field values sublattices bond_energy "
+        "site_energy forbid observe disorder random",
+    ),
+    "Integers": Kind("reading.settings:Integers", "cells states"),
+    "Range": Kind("reading.ranges:Range", "name axis is_named values points title"),
+    "Counter": Kind("counting.counter:Counter", "portable_options"),
+    "System": Kind("cavity.system:System", _SYSTEM),
+    "PooledSystem": Kind("disorder.regular:PooledSystem", _SYSTEM),
+    "Family": _direct("cavity.family:Family", "settings counter"),
+    "FixedFamily": _direct("disorder.regular:FixedFamily", "settings counter"),
+    "Ensemble": Kind(
+        "disorder.ensemble:Ensemble",
+        "graph unbound _unbound_degrees sublattices values",
+        make="disorder.ensemble:Ensemble.restored",
+    ),
+    "Lattice": _direct("lattice.pure:Lattice", "_family"),
+    "RandomLattice": _direct("lattice.with_laws:RandomLattice", "_family"),
+    # What gives further digits and quantities
+    "Segment": Kind("phases.segment:Segment", "system origin axis low high name"),
+    "SavedPhase": Kind("states.late:SavedPhase", "system ansatz dead partition logs"),
+    "PhaseAtPoint": Kind("states.late:PhaseAtPoint", "phase point"),
+    "Level": Kind("phases.levels:Level", "segment name target"),
+    "PhaseAtLevel": Kind("phases.levels:PhaseAtLevel", "level phase low high"),
+    "LateQuantities": Kind("states.late:LateQuantities", "part locate system near digits"),
+    "SearchOrigin": Kind("phases.critical:SearchOrigin", "segment"),
+    "SoftMode": Kind("disorder.exact.paramagnet:SoftMode", "power vector phase"),
+    "Instability": Kind("disorder.exact.instabilities:Instability", "at mode reentrant"),
+    "InstabilityOrigin": Kind(
+        "disorder.exact.instabilities:InstabilityOrigin", "ensemble axis beta instability"
+    ),
+    "DiagramOrigin": Kind("phases.diagram.plane:DiagramOrigin", "system origin columns heights"),
+    # Results with numbers
+    "Cost": Kind("counting.table:Cost", "method seconds memory"),
+    "Solution": _direct("states.solution:Solution", _SOLUTION),
+    "RandomSolution": _direct(
+        "disorder.solve:RandomSolution", f"{_SOLUTION} method phase is_estimate"
+    ),
+    "Solutions": Kind("states.solution:Solutions", "solutions complete notes"),
+    "Transition": _direct(
+        "phases.transition:Transition",
+        f"{_RESULT} order parameter reentrant _phases _ordered _exact _digits _origin",
+    ),
+    "Transitions": Kind(
+        "phases.transition:Transitions",
+        "transitions beta_max notes complete _percolation end_phases parameter range",
+    ),
+    "Sweep": _direct("output.sweep:Sweep", "_line _digits _family _chosen solutions branches"),
+    "Place": Kind("phases.diagram.crossings:Place", "parameter height"),
+    "PhaseLine": Kind("phases.diagram.plane:PhaseLine", "kind places phases"),
+    "Region": Kind("phases.diagram.plane:Region", "name parameter height"),
+    "SpecialPoint": _direct("output.diagram:SpecialPoint", f"{_RESULT} kind _exact _line _origin"),
+    "Curve": Kind("output.diagram:Curve", "kind parameter temperature"),
+    "RoughCurve": Kind(
+        "output.diagram:RoughCurve",
+        "kind phases parameter temperature parameter_error temperature_error",
+    ),
+    "Diagram": _direct(
+        "output.diagram:Diagram",
+        "_title parameter against _lines _estimates _regions _ranges notes _origin points",
+    ),
+    "Shell": _direct("trees.shells:Shell", _RESULT),
+    "Orbit": _direct("trees.orbits:Orbit", f"{_RESULT} cycle period notes"),
+    "Attractor": Kind("trees.orbits:Attractor", "logs magnetizations periods exponent error"),
+    "Bifurcations": Kind("output.bifurcations:Bifurcations", "_title _line _attractors"),
+    "Forest": Kind("trees.messages:Forest", "states factors boundary"),
+    "TreeSolution": Kind(
+        "trees.tree_solution:TreeSolution", "_forest _values _spins _factors _beta _digits"
+    ),
+    "FiniteSolution": _direct("trees.finite:FiniteSolution", _RESULT),
+    "Instance": _direct(
+        "output.instance:Instance", "_title _graph _is_tree _laws _seed origins cells"
+    ),
+    "Description": _direct("output.description:Description", _DESCRIPTION),
+    "RandomDescription": _direct("output.description:RandomDescription", _DESCRIPTION),
+    # Results with formulas
+    "Piece": Kind("symbolic.formulas:Piece", "factor symbols form polynomials block cells"),
+    "Formula": Kind("symbolic.formulas:Formula", "name pieces"),
+    "Function": Kind(
+        "symbolic.functions:Function", "formula arguments partitions magnetization over_beta states"
+    ),
+    "Formulas": _direct(
+        "output.formulas:Formulas",
+        "notes _comments _partitions _results _potential _observables _field_sites _sites "
+        "_integers",
+    ),
+    "Criterion": Kind("output.criteria:_Entry", "power classes top bottom"),
+    "Criteria": _direct(
+        "output.criteria:Criteria", "_comments _notes _entries _letter _step _single _excess"
+    ),
+    "ClosedForm": Kind(
+        "output.closed_form:ClosedForm",
+        "variables cavity_polynomial polynomial reduced h magnetization energy specific_heat",
+    ),
+    "Condition": Kind(
+        "output.conditions:Condition", "kind phase towards system fields equations solved notes"
+    ),
+    "Conditions": Kind("output.conditions:Conditions", "_title _conditions notes"),
+    "Series": _direct("output.series:Series", "_title variable coefficients leading notes _x"),
+}
+_KIND_AT = {f"symbethe.{kind.home}": name for name, kind in KINDS.items()}
+
+_SYSTEMS: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+"""The record of each system. The solutions of a sweep share it, and a pickle holds it once."""
+
+
+class Stored:
+    """An object of one of the `KINDS` that users may pickle by itself."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: object) -> Any:
+        if _kind_of(self) is None:  # a user's subclass
+            return super().__reduce_ex__(protocol)  # type: ignore[arg-type]
+        return reduce(self)
+
+    def __copy__(self) -> Self:
+        if isinstance(self, str | float) or not hasattr(self, "__dict__"):
+            return self
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        return copy
+
+
+def reduce(result: object) -> tuple[Any, ...]:
+    """What `pickle` is to write for `result`."""
+    return restore, (VERSION, _Encoder().encode(result))
+
+
+def restore(version: int, record: Any) -> Any:
+    """The object of a `record` that was written in this `version` of the format."""
+    if version > VERSION:
+        raise InputError(
+            f"this result was pickled by a later release, in version {version} of the format; "
+            "upgrade symbethe"
+        )
+    return _decode(record)
+
+
+def build(name: str, fields: Mapping[str, Any]) -> Any:
+    """The object of the kind `name`. Without its last `fields`, it has their defaults."""
+    kind = KINDS[name]
+    given = {attribute: fields[key] for key, attribute in kind.attributes.items() if key in fields}
+    module, _, path = (kind.make or kind.home).partition(":")
+    make = operator.attrgetter(path)(importlib.import_module(f"symbethe.{module}"))
+    if not kind.direct:
+        return make(*given.values())
+    result = object.__new__(make)
+    vars(result).update(given)
+    return result
+
+
+def _kind_of(item: object) -> str | None:
+    return _KIND_AT.get(f"{type(item).__module__}:{type(item).__qualname__}")
+
+
+class _Encoder:
+    """Makes one record, in which what occurs twice is one and the same part."""
+
+    def __init__(self) -> None:
+        self._done: dict[int, tuple[object, Any]] = {}
+
+    def encode(self, item: Any) -> Any:
+        if item is None or type(item) in (bool, int, float, str, bytes):
+            return item
+        if id(item) not in self._done:
+            self._done[id(item)] = item, self._record(item)  # which keeps its id taken
+        return self._done[id(item)][1]
+
+    def _record(self, item: Any) -> Any:
+        if type(item) in (list, tuple):
+            return type(item)(map(self.encode, item))
+        if type(item) is dict and all(type(key) is str and key != _KIND for key in item):
+            return {key: self.encode(value) for key, value in item.items()}
+        name = _kind_of(item)
+        if name in ("System", "PooledSystem"):
+            if item not in _SYSTEMS:
+                _SYSTEMS[item] = _Encoder()._tagged(name, _fields(KINDS[name], item))
+            return _SYSTEMS[item]
+        found = (name, _fields(KINDS[name], item)) if name else _foreign(item)
+        return self._tagged(*found) if found else item  # a user's own label or value
+
+    def _tagged(self, name: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+        return {_KIND: name} | {key: self.encode(value) for key, value in fields.items()}
+
+
+def _fields(kind: Kind, item: object) -> dict[str, Any]:
+    if kind.take:
+        return dict(zip(kind.attributes, kind.take(item), strict=True))
+    found = {}
+    for key, attribute in kind.attributes.items():
+        is_lazy = isinstance(getattr(type(item), attribute, None), functools.cached_property)
+        if not is_lazy or attribute in vars(item):
+            found[key] = getattr(item, attribute)
+    return found
+
+
+def _decode(record: Any) -> Any:
+    if type(record) in (list, tuple):
+        return type(record)(map(_decode, record))
+    if type(record) is not dict:
+        return record
+    if _KIND not in record:
+        return {key: _decode(value) for key, value in record.items()}
+    if _RESTORED not in record:
+        name = record[_KIND]
+        fields = {key: _decode(value) for key, value in record.items() if key != _KIND}
+        record[_RESTORED] = build(name, fields) if name in KINDS else _FOREIGN[name](**fields)
+    return record[_RESTORED]
+
+
+# The objects of Python and of other libraries
+
+_SYMPY_CONSTANTS = ("Pi", "Exp1", "Infinity", "NegativeInfinity", "ImaginaryUnit")
+_SYMPY_UNEVALUATED = (
+    *("Add", "Mul", "Pow", "exp", "log", "cos", "sin", "zeta"),
+    *("cosh", "sinh", "tanh", "acosh", "asinh", "atanh"),
+)
+_SYMPY_EVALUATED = ("Tuple", "Integral", "Sum")
+
+
+def _foreign(item: Any) -> tuple[str, dict[str, Any]] | None:
+    """The kind and the fields of an `item` that is not ours, if the format has it."""
+    library, name = type(item).__module__.partition(".")[0], type(item).__name__
+    if type(item) is Fraction:
+        return "fraction", {"top": item.numerator, "bottom": item.denominator}
+    if type(item) is dict:
+        return "mapping", {"items": list(item.items())}
+    if type(item) is frozenset:
+        return "set", {"items": list(item)}
+    if (library, name) == ("flint", "fmpq"):
+        return "fmpq", {"top": int(item.p), "bottom": int(item.q)}
+    if (library, name) == ("flint", "arb"):
+        return "midpoint", {"binary": tuple(map(int, item.mid().man_exp()))}
+    if library == "numpy" and name in ("ndarray", "float64", "int64"):
+        entries = item.ravel().tolist() if item.dtype == object else item.tobytes()
+        return "array", {"dtype": item.dtype.str, "shape": item.shape, "entries": entries}
+    return _of_sympy(item, name) if library == "sympy" else None
+
+
+def _of_sympy(item: Any, name: str) -> tuple[str, dict[str, Any]] | None:
+    sympy = sys.modules["sympy"]
+    if isinstance(item, sympy.Rational):
+        return "rational", {"top": int(item.p), "bottom": int(item.q)}
+    if name == "Symbol" and item == sympy.Symbol(item.name):
+        return "symbol", {"name": item.name}
+    if name == "ComplexRootOf":
+        return "root", {"polynomial": item.expr, "index": item.index}
+    if name == "Poly":
+        over = getattr(item.domain, "symbols", ())
+        return "polynomial", {"expression": item.as_expr(), "gens": item.gens, "over": over}
+    if name in (*_SYMPY_CONSTANTS, *_SYMPY_UNEVALUATED, *_SYMPY_EVALUATED):
+        return "expression", {"head": name, "arguments": item.args}
+    return None
+
+
+def _array(dtype: str, shape: tuple[int, ...], entries: Any) -> Any:
+    import numpy as np
+
+    flat = np.frombuffer(entries, dtype) if isinstance(entries, bytes) else np.array(entries, dtype)
+    return flat.reshape(shape).copy()[()]
+
+
+def _expression(head: str, arguments: Sequence[Any]) -> Any:
+    sympy = _library("sympy")
+    if head in _SYMPY_CONSTANTS:
+        return getattr(sympy.S, head)
+    if head in _SYMPY_EVALUATED:
+        return getattr(sympy, head)(*arguments)
+    return getattr(sympy, head)(*arguments, evaluate=False)
+
+
+def _polynomial(expression: Any, gens: Sequence[Any], over: tuple[Any, ...]) -> Any:
+    sympy = _library("sympy")
+    return sympy.Poly(expression, *gens, domain=sympy.ZZ[over] if over else None)
+
+
+_library = importlib.import_module
+
+_FOREIGN: dict[str, Callable[..., Any]] = {
+    "fraction": lambda top, bottom: Fraction(top, bottom),
+    "mapping": lambda items: dict(items),
+    "set": lambda items: frozenset(items),
+    "fmpq": lambda top, bottom: _library("flint").fmpq(top, bottom),
+    "midpoint": lambda binary: _library("flint").arb(binary),
+    "array": _array,
+    "rational": lambda top, bottom: _library("sympy").Rational(top, bottom),
+    "symbol": lambda name: _library("sympy").Symbol(name),
+    "root": lambda polynomial, index: _library("sympy").CRootOf(polynomial, index),
+    "polynomial": _polynomial,
+    "expression": _expression,
+}

@@ -1,0 +1,174 @@
+"""Named values with proven digits, and the forms in which users take them."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+from symbethe.algebra import reals, typeset
+from symbethe.algebra.algebraic import polynomial_text
+from symbethe.algebra.values import Value
+from symbethe.records import Stored
+
+if TYPE_CHECKING:
+    import pandas
+
+C = TypeVar("C", bound=type)
+
+GIVEN = ("beta", "temperature", "field")
+_SYMBOLS = {
+    "beta": r"\beta",
+    "temperature": "T",
+    "field": "H",
+    "h": "h",
+    "magnetization": "m",
+    "energy": "E",
+    "free_energy": "f",
+    "entropy": "S",
+    "specific_heat": "C",
+    "susceptibility": r"\chi",
+}
+
+
+class Quantity:
+    """An attribute of a `Result` that becomes a sympy number when it is asked for.
+
+    One that is `late` is not even computed before then.
+    """
+
+    def __init__(self, doc: str, late: bool = False) -> None:
+        self.__doc__, self._late = doc, late
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, result: None, owner: type) -> Quantity: ...
+    @overload
+    def __get__(self, result: Result, owner: type) -> Any: ...
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:
+            return self
+        value = result._get(self._name) if self._late else result._values.get(self._name)
+        return convert(value, Value.as_expr, tuple)
+
+
+def documented(cls: C) -> C:
+    """List the quantities of a class in its docstring, where ``help`` shows them first."""
+    rows = [f"{k}\n    {x.__doc__}" for k, x in vars(cls).items() if isinstance(x, Quantity)]
+    cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), *rows])
+    return cls
+
+
+def convert(tree: Any, leaf: Callable[[Value], Any], sequence: Callable[[Any], Any] = list) -> Any:
+    """Apply `leaf` to each value in nested lists and mappings."""
+    if isinstance(tree, Value):
+        return leaf(tree)
+    if isinstance(tree, Mapping):
+        return {name: convert(x, leaf, sequence) for name, x in tree.items()}
+    return sequence(convert(x, leaf, sequence) for x in tree) if isinstance(tree, list) else tree
+
+
+class Result(Stored):
+    """Named values with their proven digits. Each of `later` gives more of them on demand."""
+
+    def __init__(
+        self, values: Mapping[str, Any], later: Sequence[Callable[[], Mapping[str, Any]]] = ()
+    ) -> None:
+        self._values, self._later = values, tuple(later)
+        self._late_values: dict[str, Any] = {}
+
+    def _get(self, name: str | None) -> Any:
+        """The value of `name`, or None if there is none even when all have been computed."""
+        while (later := self._later) and name not in self._values and name not in self._late_values:
+            self._late_values |= later[0]()
+            self._later = later[1:]
+        return {**self._values, **self._late_values}.get(name or "")
+
+    def _all(self) -> Mapping[str, Any]:
+        self._get(None)
+        return {**self._values, **self._late_values}
+
+    def as_floats(self) -> dict[str, float]:
+        """The quantities as plain floats, under the keys of `as_mpmath`."""
+        return {name: float(value.text) for name, value in flatten(self._all()).items()}
+
+    def as_mpmath(self) -> dict[str, Any]:
+        """The quantities as ``mpf`` that keep all their digits, whatever ``mpmath.mp.dps`` is.
+
+        An entry of a list or of a table has a key such as ``"cavity_fields.0"``.
+        """
+        return {name: value.as_mpf() for name, value in flatten(self._all()).items()}
+
+    def as_dict(self) -> dict[str, Any]:
+        """The result as the command line writes it in JSON: real numbers are decimal strings."""
+        values, exact = self._all(), {}
+        for name, value in values.items():
+            if not isinstance(value, Value) or value.exact is None:
+                continue
+            if (form := reals.text(value.exact)) != value.text:
+                if name not in GIVEN or "(" in form:
+                    exact[name] = form
+                for root in reals.roots_in(value.exact):
+                    near = Value.of(reals.Constant("at", ((0, 1), root)), 20).text
+                    exact["x"] = f"the root near {near} of {polynomial_text(root.coefficients)}"
+        if "x" in exact:
+            exact["x"] = exact.pop("x")
+        errors = {path: x.error for path, x in flatten(values).items() if x.error}
+        extras = {name: x for name, x in (("exact", exact), ("errors", errors)) if x}
+        return dict(convert(values, lambda value: value.text)) | extras
+
+    def _rows(self) -> list[tuple[str, list[str]]]:
+        """The name and the value of each number, in LaTeX."""
+        return [
+            (_SYMBOLS.get(name) or rf"\text{{{name.replace('_', ' ')}}}", [_typeset(value)])
+            for name, value in flatten(self._values).items()
+            if "." not in name or name.startswith("observables")
+        ]
+
+    def _repr_latex_(self) -> str:
+        return typeset.aligned(self._rows())
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{k}={v.text}" + (f" +- {v.error}" if v.error else "")
+            for k, v in self._values.items()
+            if isinstance(v, Value)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _typeset(value: Value) -> str:
+    text = re.sub(r"e\+?(-?\d+)$", r" \\times 10^{\1}", value.text).replace("inf", r"\infty")
+    return rf"{text} \pm {value.error}" if value.error else text
+
+
+def flatten(tree: Any, path: str = "") -> dict[str, Value]:
+    """The values in nested lists and mappings, each under its path."""
+    if isinstance(tree, Value):
+        return {path[1:]: tree}
+    items = (
+        tree.items()
+        if isinstance(tree, Mapping)
+        else enumerate(tree)
+        if isinstance(tree, list)
+        else ()
+    )
+    return {k: x for name, part in items for k, x in flatten(part, f"{path}.{name}").items()}
+
+
+def data_frame(records: Sequence[Mapping[str, Any]]) -> pandas.DataFrame:
+    """A table of the entries of `records` that are no lists, with numbers as floats."""
+    import pandas
+
+    def cell(entry: Any) -> Any:
+        try:
+            return float(entry or "nan") if isinstance(entry, str) else entry
+        except ValueError:
+            return {"true": True, "false": False}.get(entry, entry)
+
+    return pandas.DataFrame(
+        [{k: cell(x) for k, x in row.items() if not isinstance(x, list | dict)} for row in records]
+    )
