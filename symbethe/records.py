@@ -164,10 +164,10 @@ KINDS: dict[str, Kind] = {
     ),
     "Transitions": Kind(
         "phases.transition:Transitions",
-        "transitions beta_max notes complete _percolation end_phases parameter range",
+        "transitions beta_max notes complete _percolation end_phases parameter range unresolved",
     ),
     "Sweep": _direct("output.sweep:Sweep", "_line _digits _family _chosen solutions branches"),
-    "Place": Kind("phases.diagram.crossings:Place", "parameter height"),
+    "Place": Kind("phases.diagram.frame:Place", "parameter height"),
     "PhaseLine": Kind("phases.diagram.plane:PhaseLine", "kind places phases"),
     "Region": Kind("phases.diagram.plane:Region", "name parameter height"),
     "SpecialPoint": _direct("output.diagram:SpecialPoint", f"{_RESULT} kind _exact _line _origin"),
@@ -178,7 +178,8 @@ KINDS: dict[str, Kind] = {
     ),
     "Diagram": _direct(
         "output.diagram:Diagram",
-        "_title parameter against _lines _estimates _regions _ranges notes _origin points",
+        "_title parameter against _lines _estimates _regions _ranges notes _origin points "
+        "unresolved",
     ),
     "Shell": _direct("trees.shells:Shell", _RESULT),
     "Orbit": _direct("trees.orbits:Orbit", f"{_RESULT} cycle period notes"),

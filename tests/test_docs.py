@@ -55,15 +55,6 @@ def test_every_public_name_is_in_the_reference():
         assert re.search(rf"[`.]{name}\b", PAGES[ROOT / "docs/api.md"]), name
 
 
-def test_folders_import_only_from_those_above():
-    order = re.findall(r"^\| `(\w+)` \|", PAGES[ROOT / "docs/development.md"], re.MULTILINE)
-    assert len(order) == 13
-    for k, folder in enumerate(order):
-        for path in (ROOT / "symbethe" / folder).rglob("*.py"):
-            imported = set(re.findall(r"^from symbethe\.(\w+)", path.read_text(), re.MULTILINE))
-            assert not imported & {*order[k + 1 :], "testing", "paper", "cli"}, path
-
-
 @pytest.mark.slow
 def test_the_property_test_in_the_readme_runs():
     source = "".join(

@@ -11,7 +11,7 @@ import sympy
 DATA = Path(__file__).parent / "data"
 CASES = [
     case
-    for name in ("values.json", "models.json", "events.json")
+    for name in ("values.json", "models.json", "events.json", "claims.json")
     for case in json.loads((DATA / name).read_text())["cases"]
 ]
 PHASES = [case for case in CASES if case.get("group") in ("phases", "frustrated")]
@@ -58,13 +58,12 @@ def check(case, command, run):
         Path(name).write_text(content)
     status, out, err = run(command, "--json")
     assert status == 0, err
-    assert "warning" not in err or case.get("group") in (
-        "frustrated",
-        "disorder",
-        "loops",
-        "ensembles",
-    )
     result = json.loads(out)
+    if case.get("group") == "audit":  # its models are frustrated, and warn of that
+        assert not result.get("unresolved")
+    else:
+        may_warn = ("frustrated", "disorder", "loops", "ensembles")
+        assert "warning" not in err or case.get("group") in may_warn
 
     def at(key):
         path = key.split(".")
@@ -85,7 +84,8 @@ def check(case, command, run):
 
 
 def marked(case):
-    slow = any(x in case["command"] for x in ("--disorder", "--random", "poisson", "hypercube:6"))
+    text = case["command"] + "".join(case.get("file", {}).values())
+    slow = any(x in text for x in ("disorder", "--random", "poisson", "hypercube:6"))
     return pytest.param(case, id=case["command"], marks=[pytest.mark.slow] * slow)
 
 

@@ -442,6 +442,15 @@ class CavityEquations(OrbitsAtSites):
         levels = number(self._levels_at(point)) if point.exact else None
         return self.remember(("symmetry", start, levels), lambda: self._split(start, levels))
 
+    def gains_symmetry(self, point: Point, name: str) -> bool:
+        """Whether the model has more symmetry at the fraction ``point[name]`` than next to it.
+
+        That shows in the orbits that are kept equal: among all, or once the first is singled out.
+        """
+        generic = point.moved(name, float(point[name]))
+        probes = [0] * len(self), [int(c == 0) for c in range(len(self))]
+        return any(self.symmetry(x, point) != self.symmetry(x, generic) for x in probes)
+
     def _split(self, labels: Partition, equal_levels: Partition | None) -> Partition:
         """Refine `labels` until two orbits with one label have the same equation, term by term.
 

@@ -9,18 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbethe.algebra.rationals import rounded_outwards
 from symbethe.algebra.values import Value
+from symbethe.caveats import Unresolved
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.boundary import ParamagnetBoundary
 from symbethe.disorder.exact.paramagnet import Paramagnet
 from symbethe.disorder.local_terms import local_terms, typical_energies
 from symbethe.disorder.populations.plan import PopulationPlan
-from symbethe.disorder.populations.scan import EstimatedTransition, SampledPhase
+from symbethe.disorder.populations.scan import UNRESOLVED, EstimatedTransition, SampledPhase
 from symbethe.disorder.symmetry import Start
 from symbethe.disorder.transitions import DISCONTINUOUS, ESTIMATED, EnsembleSearch
 from symbethe.errors import LimitError
 from symbethe.model.point import BETA
-from symbethe.phases.diagram.crossings import Place
+from symbethe.phases.diagram.frame import Extent, Place
 from symbethe.phases.diagram.plane import PhaseLine, Region
 from symbethe.phases.naming import PARAMAGNET
 
@@ -43,6 +45,7 @@ class Drawing(NamedTuple):
     regions: list[Region]
     heights: tuple[Fraction, Fraction]
     notes: list[str]
+    unresolved: Sequence[tuple[Extent, Extent]] = ()
 
 
 def draw(
@@ -95,9 +98,23 @@ def draw(
     order = [*dict.fromkeys(x.name for x in (*regions, *found))]
     found += [x for x in regions if x.name == PARAMAGNET or x.name not in {y.name for y in found}]
     regions = sorted(found, key=lambda x: order.index(x.name))
-    return Drawing(
-        lines, estimates + _lines(changes, axis, steps), regions, heights, [*notes, ESTIMATED]
-    )
+    unresolved = [_rectangle(x, axis) for x in changes if x.order == UNRESOLVED]
+    estimates += _lines([x for x in changes if x.order != UNRESOLVED], axis, steps)
+    notes.append(ESTIMATED)
+    if unresolved:
+        notes.append(
+            Unresolved(
+                f"in {len(unresolved)} place(s) the phase seems to change, but populations could "
+                "not bracket that, so lines may be missing"
+            )
+        )
+    return Drawing(lines, estimates, regions, heights, notes, unresolved)
+
+
+def _rectangle(change: EstimatedTransition, axis: str) -> tuple[Extent, Extent]:
+    """The part of the diagram between the readings of `change`."""
+    low, high = change.low.place, change.high.place
+    return rounded_outwards(low[axis], high[axis]), rounded_outwards(1 / high[BETA], 1 / low[BETA])
 
 
 def _generic(readings: Sequence[SampledPhase]) -> list[SampledPhase]:

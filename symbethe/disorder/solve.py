@@ -45,6 +45,9 @@ from symbethe.states.solution import Solution
 MAX_BETA_ENERGY = 300
 """The limit on beta times the range of a term, for floats."""
 
+SPARE_DIGITS = 20
+"""Of the magnetizations from which the overlap is computed."""
+
 _MARGINAL = 1e-9
 _NOT_EQUILIBRIUM = "these are not the equilibrium values"
 _GLASS = GlassInstability(
@@ -71,7 +74,7 @@ class RandomSolution(Solution):
     phase : str or None
         The phase, if it was named.
     stable : bool
-        False where replica symmetry is seen to fail, or the recursion alternates.
+        False where replica symmetry is seen to fail, or an order that is left out can form.
     """
 
     edwards_anderson = Quantity("The mean over the sites of the square of their magnetization.")
@@ -89,7 +92,7 @@ class RandomSolution(Solution):
         negative = float(entropy.text) < -estimators.SIGNIFICANT * float(entropy.error or 0)
         if negative and not any(isinstance(note, NegativeEntropy) for note in notes):
             notes = [*notes, _NEGATIVE]
-            stable = False
+        stable = stable and not negative
         super().__init__(values, stable=stable, complete=False, classes=classes, notes=notes)
         self.method = method
         self.phase = phase
@@ -104,28 +107,38 @@ class RandomSolution(Solution):
 def solve_fixed(system: System, point: Point, digits: int) -> RandomSolution:
     """The solution where every law has one value."""
     pure.check(system, [point])
-    found, finer = (pure.solve(system, [point], n, thorough=True)[0] for n in (digits, digits + 20))
+    found, finer = (
+        pure.solve(system, [point], n, thorough=True)[0] for n in (digits, digits + SPARE_DIGITS)
+    )
+    return with_overlap(system, point, found, finer, digits)
+
+
+def with_overlap(
+    system: System, point: Point, found: Solution, finer: Solution, digits: int
+) -> RandomSolution:
+    """A solution that the engine has `found`, as one of a random graph, given a `finer` one too."""
 
     def overlap() -> Value:
         rows = zip(system.graph.site_density, finer._values["site_magnetizations"], strict=True)
-        error = 1 + arb(0, arb(10) ** -(digits + 15))
+        error = 1 + arb(0, arb(10) ** -(digits + SPARE_DIGITS - 5))
         return Value.of(
             sum((reals.ball(n) * (arb(m.text) * error) ** 2 for n, m in rows), arb(0)), digits
         )
 
     values = {
         **found._values,
-        "edwards_anderson": escalate(overlap, bits_for(digits + 20), "the overlap"),
+        "edwards_anderson": escalate(overlap, bits_for(digits + SPARE_DIGITS), "the overlap"),
     }
     notes = list(found.notes)
     stable = found.stable
     if system.is_pooled:
         doubts = _doubts(*regular.growths(system, point), is_pooled=True)
         notes = [x for x in notes if not isinstance(x, NegativeEntropy)] + doubts
-        stable = not doubts
+        stable = not _has_caveat(doubts)
     result = RandomSolution(values, "exact", None, notes, found.classes, stable)
     result.complete = found.complete
     result._later = found._later
+    result.parameter = found.parameter
     return result
 
 
@@ -141,14 +154,15 @@ def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
                 f"{_NOT_EQUILIBRIUM}"
             )
         )
-    if alternating > 1 + _MARGINAL:
-        rest = (
-            "no such order fits a random graph"
-            if is_pooled
-            else "this model does not describe that order"
-        )
-        found.append(Oscillation(f"{_ALTERNATES}; {rest}"))
+    if alternating > 1 + _MARGINAL and is_pooled:
+        found.append(f"{_ALTERNATES}; no such order fits a random graph, so it does no harm")
+    elif alternating > 1 + _MARGINAL:
+        found.append(Oscillation(f"{_ALTERNATES}; this model does not describe that order"))
     return found
+
+
+def _has_caveat(notes: Sequence[str]) -> bool:
+    return any(isinstance(note, Caveat) for note in notes)
 
 
 def solve(
@@ -265,7 +279,7 @@ def _of_paramagnet(
     ]
     method = "exact" if paramagnet.is_exact else "quadrature"
     classes = members(ensemble.classes([0] * len(sites))[1])
-    stable = not any(isinstance(note, Caveat) for note in notes)
+    stable = not _has_caveat(notes)
     return RandomSolution(
         _nested(ensemble, point, digits, values), method, PARAMAGNET, notes, classes, stable
     )
@@ -328,8 +342,9 @@ def _of_populations(
         )
     named = phase if solutions.orders.modes or phase != PARAMAGNET else None  # no symmetry, no name
     own = _nested(ensemble, point, digits, values)
+    stable = not _has_caveat(doubts)
     return RandomSolution(
-        own, "population dynamics", named, notes + doubts, members(plan.pools), not doubts
+        own, "population dynamics", named, notes + doubts, members(plan.pools), stable
     )
 
 

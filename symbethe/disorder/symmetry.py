@@ -209,6 +209,17 @@ class PossibleOrders:
             return (0,) * len(states)
         return number(min(orbit(s, lambda t: (g[site][t] for g in self.swaps))) for s in states)
 
+    def shape(self, probabilities: Sequence[Sequence[float]]) -> Floats:
+        """The `probabilities` of all sites, in an order that is the same for their images."""
+        return np.array(
+            [
+                x
+                for site, row in enumerate(probabilities)
+                for states in members(self._orbit(site))
+                for x in sorted(row[s] for s in states)
+            ]
+        )
+
     def name(self, probabilities: Sequence[Floats], noise: float) -> str:
         """The name of the phase with these `probabilities` on the sites, known within `noise`."""
         symmetric = list(map(self._orbit, range(len(probabilities))))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from symbethe.algebra import reals
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.forms import Form
 from symbethe.algebra.values import Value
-from symbethe.caveats import Oscillation, PossibleJump
+from symbethe.caveats import Oscillation, PossibleJump, Unresolved
 from symbethe.counting.plan import Options
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact import instabilities
@@ -82,8 +83,8 @@ class EnsembleSearch(NamedTuple):
             bond, total = typical_energies(ensemble)
             top = beta_max or round_down(Fraction(10 / bond))
             found, phases = self._estimated(None, BETA, _betas(0.5 / total, float(top)), None)
-            own = tuple(map(self._transition, found))
-            return Transitions(own, top, (ESTIMATED,), end_phases=phases)
+            own = tuple(map(self._transition, _settled(found)))
+            return _with_doubts(Transitions(own, top, (ESTIMATED,), end_phases=phases), found)
         low, top = instabilities.beta_range(paramagnet)
         top = beta_max or top
         notes = [ONLY_EDGES]
@@ -101,16 +102,17 @@ class EnsembleSearch(NamedTuple):
                 max(end / 3, low) if exact else 25 * low, min(end * 0.999, float(top) / 2)
             )
             try:
-                jumps = self._estimated(paramagnet, BETA, betas, None, closely=bool(exact))[0][:1]
+                jumps = self._estimated(paramagnet, BETA, betas, None, closely=bool(exact))[0]
             except LimitError:
                 notes.append(DISCONTINUOUS)
         notes += _alternation(paramagnet, end)
-        return Transitions(
-            self._joined(ParamagnetPath(paramagnet), exact, jumps, None, notes),
+        found_edges = Transitions(
+            self._joined(ParamagnetPath(paramagnet), exact, _settled(jumps)[:1], None, notes),
             top,
             tuple(dict.fromkeys(notes)),
             _percolation=_percolation_threshold(paramagnet, self.options, self.digits),
         )
+        return _with_doubts(found_edges, jumps)
 
     def along(
         self, axis: str, name: str, ends: Sequence[Fraction], beta: reals.Real
@@ -123,13 +125,14 @@ class EnsembleSearch(NamedTuple):
         notes: list[str] = []
         if paramagnet:
             path = ParamagnetPath(paramagnet, axis, beta)
-            own = self._joined(path, path.instabilities(low, high), found, name, notes)
+            own = self._joined(path, path.instabilities(low, high), _settled(found), name, notes)
         else:
-            own = tuple(self._transition(x, name, beta) for x in found)
+            own = tuple(self._transition(x, name, beta) for x in _settled(found))
         notes.append(ESTIMATED)
-        return Transitions(
+        listed = Transitions(
             own, None, tuple(dict.fromkeys(notes)), False, None, phases, name, (ends[0], ends[1])
         )
+        return _with_doubts(listed, found)
 
     def _estimated(
         self,
@@ -228,6 +231,24 @@ class EnsembleSearch(NamedTuple):
         return Transition(
             change.order, compute, self.digits, phases, reentrant=reentrant, parameter=name
         )
+
+
+def _settled(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransition]:
+    return [change for change in changes if change.order != scan.UNRESOLVED]
+
+
+def _with_doubts(listed: Transitions, changes: Sequence[EstimatedTransition]) -> Transitions:
+    """`listed`, with those of the `changes` that are unresolved."""
+    doubted = [change for change in changes if change.order == scan.UNRESOLVED]
+    name = listed.parameter or BETA
+    notes = tuple(
+        Unresolved(
+            f"from {name} = {float(x.span[0]):.4g} to {float(x.span[1]):.4g} the phase seems to "
+            f"change from {x.low.phase} to {x.high.phase}, but populations could not bracket that"
+        )
+        for x in doubted
+    )
+    return replace(listed, notes=listed.notes + notes, unresolved=tuple(x.span for x in doubted))
 
 
 def _constant(values: dict[str, Value], digits: int) -> dict[str, Value]:

@@ -18,8 +18,7 @@ from symbethe.cavity.system import System
 from symbethe.errors import InputError
 from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
-from symbethe.phases import at_critical
-from symbethe.phases.critical import TransitionSearch
+from symbethe.phases import at_critical, critical
 from symbethe.phases.segment import Segment
 from symbethe.phases.transition import Transitions
 from symbethe.reading import ranges
@@ -70,24 +69,24 @@ def transitions(
     if given.entries:
         if loops or beta_max is not None:
             raise InputError("with a range to search, leave out --beta-max and --loops")
-        return TransitionSearch(given.segment(family), check_digits(digits)).transitions()
+        return critical.transitions(given.segment(family), check_digits(digits))
     cubic = correction.recognise(family.own, family.settings.cell) if loops else None
     segment = Segment.in_temperature(family.own, ranges.largest_beta(beta_max))
-    found = TransitionSearch(segment, check_digits(digits)).transitions()
+    found = critical.transitions(segment, check_digits(digits))
     return correction.corrected(found, cubic) if cubic else found
 
 
 def solve(family: Family, given: Given, digits: int) -> Solution:
     digits = check_digits(digits)
-    system, point, critical = _locate(family, given, digits)
-    return critical or states.solve(system, [point], digits, thorough=True)[0]
+    system, point, at_transition = _locate(family, given, digits)
+    return at_transition or states.solve(system, [point], digits, thorough=True)[0]
 
 
 def solutions(family: Family, given: Given, digits: int) -> Solutions:
     digits = check_digits(digits)
-    system, point, critical = _locate(family, given, digits)
-    if critical:
-        return Solutions((critical,), critical.complete)
+    system, point, at_transition = _locate(family, given, digits)
+    if at_transition:
+        return Solutions((at_transition,), at_transition.complete)
     return states.solve_all(system, point, digits)
 
 
@@ -181,10 +180,11 @@ def diagram(
     system.require_values(axes)
     plane = Plane(system, origin, columns)
     rows = rows or plane.default_temperatures()
-    lines = plane.lines(rows, digits, executor, progress)
+    lines, regions, unresolved, notes = plane.map(rows, digits, executor, progress)
     extent = (columns[0], columns[-1]), (rows[0], rows[-1])
     source = DiagramOrigin(system, origin, columns, rows)
-    return Diagram(title, named[0][0], lines, plane.regions(), extent, plane.notes, against, source)
+    name = named[0][0]
+    return Diagram(title, name, lines, regions, extent, notes, against, source, (), unresolved)
 
 
 def shells(

@@ -183,6 +183,7 @@ class RandomLattice(Lattice):
                     transitions=kept,
                     range=(low, found.beta_max or low),
                     end_phases=(None, None),
+                    unresolved=tuple(x for x in found.unresolved if x[1] >= low),
                 )
             )
         if not line.points[0].beta:
@@ -222,18 +223,36 @@ class RandomLattice(Lattice):
         digits: int = 15,
         seed: int = 0,
         tolerance: object = "5e-4",
-        where: object = None,
+        where: Mapping[Any, object] | None = None,
         **point: Any,
     ) -> RandomSolution:
         """The averages at the `point` that `Lattice.solve` takes; if exact, to these `digits`.
 
         Elsewhere they are estimates by population dynamics, which goes on until every standard
-        error is below `tolerance`.
+        error is below `tolerance`. `where` needs laws that have one value each.
         """
-        if where or any(ranges.is_range(x) for key, x in point.items() if key != "values"):
+        if where:
+            return warned(self._solve_where(where, check_digits(digits), point))
+        if any(ranges.is_range(x) for key, x in point.items() if key != "values"):
             raise InputError("with a law, solve takes one point; sweep takes a range")
         (found,) = self._line(single=True, **point).points
         return warned(self._solve(found, self._search({}, seed, digits), tolerance))
+
+    def _solve_where(
+        self, where: Mapping[Any, object], digits: int, point: Mapping[str, Any]
+    ) -> RandomSolution:
+        from symbethe.disorder import solve
+
+        line = self._line(interval=True, **point)
+        free = {} if line.axis == BETA else {line.axis: Form.of(line.axis)}
+        if not self._is_fixed(_fixed(line.points[0], line.axis) | free):
+            raise InputError("--where needs laws that have one value each; sweep takes any law")
+        given = numeric.Given(**point)
+        found = numeric.solve_where(self._family, given, where, digits)
+        finer = numeric.solve_where(self._family, given, where, digits + solve.SPARE_DIGITS)
+        segment = given.segment(self._family)
+        place = segment.exact(Fraction(finer._values.get("value", finer._values["beta"]).text))
+        return solve.with_overlap(segment.system, place, found, finer, digits)
 
     def sweep(
         self,
@@ -310,9 +329,12 @@ class RandomLattice(Lattice):
                 "with a law, a diagram is in one parameter and a range of temperatures"
             )
         rows = [] if temperature is None else ranges.grid_temperatures(temperature)
-        lines, estimates, regions, heights, notes = draw(search, axis, columns, rows)
+        lines, estimates, regions, heights, notes, doubts = draw(search, axis, columns, rows)
         extent = (columns[0], columns[-1]), heights
-        return warned(Diagram(title, name, lines, regions, extent, notes, estimates=estimates))
+        found = Diagram(
+            title, name, lines, regions, extent, notes, estimates=estimates, unresolved=doubts
+        )
+        return warned(found)
 
     def _by_probability(self, columns: Sequence[Fraction]) -> tuple[Settings, str]:
         """The settings in which the first value of the disorder has a name for its probability."""

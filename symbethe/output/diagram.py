@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symbethe.algebra import reals
+from symbethe.algebra.rationals import spell
 from symbethe.algebra.values import Value
 from symbethe.errors import SolverError
 from symbethe.output import axes
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.labels import place_names
-from symbethe.phases.diagram.crossings import Place
+from symbethe.phases.diagram.frame import Extent, Place
 from symbethe.phases.diagram.plane import DiagramOrigin, PhaseLine, Region
 from symbethe.phases.transition import AlgebraicPoint
 from symbethe.reading.numbers import check_digits
@@ -38,6 +39,7 @@ def _point(marker: str, label: str, face: str = "black") -> dict[str, Any]:
 _STYLES: dict[str, dict[str, Any]] = {
     "continuous": {"color": axes.BLUE, "label": "continuous"},
     "first": {"color": axes.ORANGE, "ls": "--", "label": "first order"},
+    "instability": {"color": axes.GREEN, "ls": "-.", "label": "instability"},
     "nishimori": {"color": "0.5", "ls": ":", "label": "Nishimori line"},
     "tricritical": _point("o", "tricritical point"),
     "critical": _point("o", "critical point", "white"),
@@ -136,8 +138,11 @@ class SpecialPoint(AlgebraicPoint):
 class Diagram(ResultTable):
     """The transitions in the plane of `parameter` and what it is drawn `against`.
 
-    That is the temperature, or at a fixed one a second parameter.
+    That is the temperature, or at a fixed one a second parameter. `unresolved` has the rectangles,
+    as an interval along each axis, in which the search could not settle what happens.
     """
+
+    unresolved: tuple[tuple[Extent, Extent], ...] = ()
 
     def __init__(
         self,
@@ -150,7 +155,9 @@ class Diagram(ResultTable):
         against: str = "temperature",
         origin: DiagramOrigin | None = None,
         estimates: Sequence[PhaseLine] = (),
+        unresolved: Sequence[tuple[Extent, Extent]] = (),
     ) -> None:
+        self.unresolved = tuple(unresolved)
         self.against, self._origin, self._estimates = against, origin, estimates
         self._title, self._lines, self._regions, self._ranges = title, lines, regions, ranges
         self.parameter, self.notes = parameter, tuple(dict.fromkeys(notes))
@@ -225,6 +232,7 @@ class Diagram(ResultTable):
             "lines": list(map(_as_dict, self._lines)),
             **({"estimates": list(map(_as_dict, self._estimates))} if self._estimates else {}),
             "points": [point.as_dict() for point in self.points],
+            "unresolved": [[list(map(spell, side)) for side in box] for box in self.unresolved],
             "notes": list(self.notes),
         }
 

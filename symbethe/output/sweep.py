@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +14,12 @@ from numpy.typing import NDArray
 from symbethe.algebra.values import Value
 from symbethe.caveats import Caveat, merged, warned
 from symbethe.cavity.family import Family
-from symbethe.errors import InputError, SymbetheError, quote
+from symbethe.errors import InputError, quote
 from symbethe.model.point import BETA
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.sweep_picture import ERROR, SweepPicture
-from symbethe.phases.critical import TransitionSearch
+from symbethe.phases import critical
+from symbethe.phases.scan import SegmentScan, scan
 from symbethe.phases.segment import Segment
 from symbethe.phases.transition import Transitions
 from symbethe.reading.ranges import Range
@@ -188,8 +188,10 @@ class Sweep(ResultTable):
         data["values"] = [row[self._column] for row in self._records]
         data["solutions"] = [s.as_dict() for s in self.solutions]
         others = [[s.as_dict() for s in row] for row in self.branches]
-        with contextlib.suppress(SymbetheError):
-            data["transitions"] = self._transitions.as_dict()["transitions"]
+        data["unresolved"] = []
+        if self._has_transitions:
+            found = self._transitions.as_dict()
+            data |= {key: found[key] for key in ("transitions", "unresolved")}
         return data | ({"branches": others} if others else {})
 
     @cached_property
@@ -200,9 +202,21 @@ class Sweep(ResultTable):
             raise InputError("a sweep of one point has no transitions")
         return Segment.of(self._family, self._line)
 
+    @property
+    def _has_transitions(self) -> bool:
+        """Whether there is a segment on which to seek them."""
+        try:
+            return bool(self._segment)
+        except InputError:
+            return False
+
+    @cached_property
+    def _scan(self) -> SegmentScan:
+        return scan(self._segment)
+
     @cached_property
     def _transitions(self) -> Transitions:
-        return TransitionSearch(self._segment, self._digits).transitions()
+        return critical.transitions(self._segment, self._digits, lambda _: self._scan)
 
     @property
     def transitions(self) -> Transitions:

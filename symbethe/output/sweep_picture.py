@@ -14,6 +14,7 @@ from symbethe.algebra.digits import precision
 from symbethe.errors import InputError
 from symbethe.model.point import BETA, Point
 from symbethe.output import axes
+from symbethe.phases.completeness import why_none
 from symbethe.phases.sweep import Mark, marks
 from symbethe.states.phase import Phase
 from symbethe.states.thermodynamics import with_responses
@@ -69,10 +70,10 @@ class SweepPicture:
 
     @cached_property
     def _marks(self) -> list[Mark]:
-        try:
-            return marks(self._sweep._segment)
-        except InputError:
+        sweep = self._sweep
+        if not sweep._has_transitions or why_none(sweep._segment):
             return []
+        return marks(sweep._scan.partition)
 
     @cached_property
     def _stretches(self) -> list[tuple[str, list[dict[str, float]]]]:
@@ -135,7 +136,7 @@ class SweepPicture:
         ceiling, limits = 10 * np.abs(values[np.isfinite(values)]).max(initial=0), []
         # A point on a transition has either phase, and gives way to the two limits.
         extent = 0 if self._sweep._line.axis == BETA else np.ptp(self._sweep[self._sweep._column])
-        for at, _, below, above in self._marks:
+        for at, below, above in self._marks:
             inverse = self._sweep.parameter == "temperature" and not self._sweep._line.is_named
             x, sides = (1 / at, (above, below)) if inverse else (at, (below, above))
             ys = [float(self._sweep._text(name, side, 0) or "nan") for side in sides]

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from flint import arb_poly
+from flint import arb, arb_poly
 
 from symbethe.algebra import reals
 from symbethe.algebra.digits import precision
 from symbethe.algebra.values import INFINITY, Value, rounded
 from symbethe.cavity.balls import BoltzmannWeights
 from symbethe.cavity.system import System
-from symbethe.errors import InputError, SolverError
-from symbethe.model.point import Point
-from symbethe.phases.critical import TransitionSearch
+from symbethe.errors import InputError
+from symbethe.model.point import BETA, Point
+from symbethe.phases.branches import bifurcation
+from symbethe.phases.certify import Certifier
+from symbethe.phases.completeness import why_none
+from symbethe.phases.crossings import Crossing
 from symbethe.phases.events import Onset
+from symbethe.phases.minima import MinimumFinder
+from symbethe.phases.scan import scan
 from symbethe.phases.segment import Segment
 from symbethe.phases.transition import Transition
 from symbethe.states.correlations import correlations, growth_rate
+from symbethe.states.phase import FixedPoint
 from symbethe.states.precision import prove
 from symbethe.states.search import field_roots, search_points
 from symbethe.states.solution import Solution
-from symbethe.states.solve import conditions
+from symbethe.states.solve import conditions, entropy_notes
 from symbethe.states.thermodynamics import SolutionLayout, measure
 from symbethe.symbolic.critical_point import ExactPoint
 
@@ -31,11 +39,12 @@ _NOTE = "beta is exactly critical: the specific heat jumps here, and this is its
 
 def at_first_transition(system: System, digits: int) -> Solution:
     """The solution at the hottest transition, which must be continuous and have an exact form."""
-    scan = TransitionSearch(Segment.in_temperature(system), digits)
-    found = scan.transitions()
-    if not found or found[0].order != "continuous" or not (found[0]._exact and scan.onsets):
-        raise InputError("this lattice has no exact critical point; give beta as a number")
-    return _report(*scan.onsets[0], Point(found[0]._exact.value), digits)
+    for crossing, transition in itertools.islice(
+        _onsets(Segment.in_temperature(system), digits), 1
+    ):
+        if transition and transition._exact:
+            return _at_exact(crossing, transition, Point(transition._exact.value), digits)
+    raise InputError("this lattice has no exact critical point; give beta as a number")
 
 
 def if_exactly_critical(system: System, point: Point, digits: int) -> Solution | None:
@@ -44,49 +53,85 @@ def if_exactly_critical(system: System, point: Point, digits: int) -> Solution |
         return None
     if not any(seed.mode for seed in search_points(system, [point], thorough=False)[0].seeds):
         return None
-    scan = TransitionSearch(
-        Segment.in_temperature(system, Fraction(1.5 * float(point.beta))), digits
-    )
-    try:
-        scan.transitions()
-    except SolverError:
-        return None
-    for transition, onset in scan.onsets:
-        if transition._exact and _equal(point.beta, transition._exact):
-            return _report(transition, onset, point, digits)
+    segment = Segment.in_temperature(system, Fraction(1.5 * float(point.beta)))
+    for crossing, transition in _onsets(segment, digits):
+        if transition and transition._exact and _equal(point.beta, transition._exact):
+            return _at_exact(crossing, transition, point, digits)
     return None
 
 
-def _report(transition: Transition, onset: Onset, point: Point, digits: int) -> Solution:
-    """The disordered phase of `onset` at the critical `point`, with the limits of `transition`."""
-    system = onset.ordered.system
-    limits = transition._values
+def is_onset(crossing: Crossing) -> bool:
+    """Whether order sets in continuously at `crossing`."""
+    return crossing.kind == "continuous" and isinstance(crossing.event, Onset)
+
+
+def _onsets(segment: Segment, digits: int) -> Iterator[tuple[Crossing, Transition | None]]:
+    """Each crossing on `segment`, with its transition if it `is_onset`."""
+    if why_none(segment):
+        return
+    found = scan(segment)
+    certifier = Certifier(segment, found.minima, digits, [])
+    for crossing in found.partition.crossings:
+        yield crossing, certifier.transition(crossing) if is_onset(crossing) else None
+
+
+def at_onset(minima: MinimumFinder, crossing: Crossing, digits: int) -> Solution:
+    """The solution at a `crossing` that `is_onset`, along beta or along a parameter."""
+    segment = crossing.path.segment
+    transition = Certifier(segment, minima, digits, []).transition(crossing)
+    if transition._exact and segment.axis == BETA and not segment.origin.parameters:
+        return _at_exact(crossing, transition, Point(transition._exact.value), digits)
+    event = crossing.event
+    assert isinstance(event, Onset)
 
     def report() -> Solution:
-        solution = onset.disordered.enclose(point, 1)
+        found = bifurcation(event, crossing.near, segment.axis)
+        diverges = not arb(found.expansion.slopes[0]).contains(0)
+        return _report(found.solution, diverges, digits)
+
+    result = prove(segment.system, crossing.near, digits, report)
+    if segment.axis != BETA:
+        result._values = {"value": transition._values["value"], **result._values}
+        result.parameter = segment.name
+    return result
+
+
+def _at_exact(crossing: Crossing, transition: Transition, point: Point, digits: int) -> Solution:
+    """The solution at `crossing`, which is the exact `point` of `transition`."""
+    event = crossing.event
+    assert isinstance(event, Onset)
+    system = event.ordered.system
+    diverges = "susceptibility_amplitude_ordered" in transition._values
+
+    def report() -> Solution:
+        solution = event.disordered.enclose(point, 1)
+        result = _report(solution, diverges, digits)
         base = system.base
-        layout = SolutionLayout.of(system, solution.equations)
-        found = replace(
-            measure(solution),
-            specific_heat=limits["specific_heat_disordered"]._replace(exact=None),
-            susceptibility=INFINITY if "susceptibility_amplitude_ordered" in limits else None,
-        )
-        rest = replace(layout.details(solution.mean), correlations=correlations(solution))
-        complete = base.has_one_field and solution.equations.is_uniform and not system.merges_states
-        if complete:  # the triple root is y = 1; there must be no other
+        if base.has_one_field and solution.equations.is_uniform and not system.merges_states:
+            # The triple root is y = 1; there must be no other.
             others = BoltzmannWeights(base, point).polynomial() // arb_poly([-1, 1]) ** 3
-            complete = not field_roots(system, point, others)
-        values = (
-            conditions(system.graph, point, digits) | rounded(found, digits) | rounded(rest, digits)
-        )
-        if system.monotone:  # the recursion has the spectral radius 1
-            length = -1 / (1 / growth_rate(system)).log()
-            values["correlation_length"] = Value.of(length, digits)
-        return Solution(
-            values, stable=True, complete=complete, classes=layout.members, notes=[_NOTE]
-        )
+            result.complete = not field_roots(system, point, others)
+        return result
 
     return prove(system, point, digits, report)
+
+
+def _report(solution: FixedPoint, diverges: bool, digits: int) -> Solution:
+    """The disordered `solution` at a critical point, at which the susceptibility `diverges`."""
+    system = solution.system
+    layout = SolutionLayout.of(system, solution.equations)
+    found = replace(
+        measure(solution),
+        specific_heat=solution.specific_heat,
+        susceptibility=INFINITY if diverges else None,
+    )
+    rest = replace(layout.details(solution.mean), correlations=correlations(solution))
+    given = conditions(system.graph, solution.point, digits)
+    values = given | rounded(found, digits) | rounded(rest, digits)
+    if system.monotone:  # the recursion has the spectral radius 1
+        values["correlation_length"] = Value.of(-1 / (1 / growth_rate(system)).log(), digits)
+    notes = [_NOTE, *entropy_notes(values)]
+    return Solution(values, stable=True, complete=False, classes=layout.members, notes=notes)
 
 
 def _equal(beta: reals.Real, exact: ExactPoint) -> bool:

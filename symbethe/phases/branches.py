@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from flint import arb, arb_mat, ctx
 
 from symbethe.algebra.digits import Imprecise, NoRoot, sign
 from symbethe.algebra.linalg import column, has_index
+from symbethe.algebra.rationals import simple_numbers
 from symbethe.algebra.roots import enclose_crossing, enclose_zero
 from symbethe.cavity.balls import BoltzmannWeights, Moments
 from symbethe.cavity.equations import CavityEquations, transfer
@@ -17,11 +19,16 @@ from symbethe.cavity.landau import LandauExpansion, expand
 from symbethe.cavity.system import System
 from symbethe.model.graph import Observable
 from symbethe.model.point import BETA, Point
-from symbethe.phases.events import Freezing, Jump, Onset, unresolved
+from symbethe.phases.events import Freezing, Jump, Onset, Softening, unresolved
+from symbethe.phases.segment import Segment
+from symbethe.phases.tolerances import FLOAT_ERROR, SMALLEST_POWER
 from symbethe.states.phase import FixedPoint, Phase
 from symbethe.states.precision import require_fair_precision
+from symbethe.states.stability import site_hessian
 
 _STRIDE = 5.0  # how far the logs may move between two points of one branch
+_TO_FOLD = 0.2  # and from where floats lose a phase to its fold
+_GROWTH = 1.25  # of the order parameter in one step along the branch of a weak jump
 
 
 class Branch:
@@ -42,10 +49,12 @@ class Branch:
         This passes through a fold, where the parameter itself is no good as a coordinate.
         """
         equations = self.phase.reduced
+        # In this unit, the parameter moves the logs about as much as it moves itself.
+        unit = arb(2) ** round(math.log2(_unit(self.phase.system, point, axis)))
 
         def unpack(unknowns: list[arb]) -> tuple[BoltzmannWeights, list[arb]]:
             logs = [log if c == orbit else x for c, x in enumerate(unknowns)]
-            return BoltzmannWeights(equations, point.moved(axis, unknowns[orbit])), logs
+            return BoltzmannWeights(equations, point.moved(axis, unit * unknowns[orbit])), logs
 
         def residual(unknowns: list[arb]) -> tuple[list[arb], arb_mat]:
             boltzmann, logs = unpack(unknowns)
@@ -53,14 +62,23 @@ class Branch:
             moments = Moments(boltzmann, boltzmann.cavity_logs(logs))
             changes = moments.with_occupations(moments.weigh(boltzmann.derivative(axis)))
             for c, (change, mean) in enumerate(zip(changes, moments.means, strict=True)):
-                jacobian[c, orbit] = -change / mean
+                jacobian[c, orbit] = -unit * change / mean
             return values, jacobian
 
         value = point[axis] if isinstance(point[axis], arb) else float(point[axis])
-        start = [value if c == orbit else x for c, x in enumerate(self.phase.logs)]
+        start = [value / unit if c == orbit else x for c, x in enumerate(self.phase.logs)]
         boltzmann, logs = unpack(enclose_zero(residual, start, _STRIDE))
         self.phase = self.phase.at(logs)
         return FixedPoint(self.phase, boltzmann)
+
+
+def _unit(system: System, point: Point, axis: str) -> float:
+    """The typical size of beta or of a parameter at `point`, in the units of the model."""
+    rough = point.as_floats()
+    if axis == BETA:
+        return float(rough.beta)
+    size = Fraction(abs(rough[axis]) or 1 / rough.beta)
+    return Segment(system, rough, axis, -size, size).unit
 
 
 def jacobian_determinant(solution: FixedPoint, equations: CavityEquations) -> arb:
@@ -106,11 +124,7 @@ def first_order(jump: Jump, point: Point, axis: str) -> tuple[FixedPoint, FixedP
 
     Where a symmetry of the model at a simple fraction swaps the two, the point is exact.
     """
-    simple = point.moved(axis, Fraction(jump.at).limit_denominator(100))
-    near = axis != BETA and abs(simple[axis] - jump.at) < jump.reach
-    found = (near and _images(jump, simple)) or coexistence(
-        jump.phases, point, axis, jump.at, jump.reach
-    )
+    found = _images(jump, point, axis) or coexistence(jump.phases, point, axis, jump.at, jump.reach)
     low, high = (solution.phase for solution in found)
     same = low.full is high.full and all(map(arb.overlaps, low.full_logs, high.full_logs))
     if same:
@@ -120,15 +134,31 @@ def first_order(jump: Jump, point: Point, axis: str) -> tuple[FixedPoint, FixedP
     return found
 
 
-def _images(jump: Jump, point: Point) -> tuple[FixedPoint, FixedPoint] | None:
-    if jump.low.distance(jump.high, BETA) > 1e-2:
+def _images(jump: Jump, point: Point, axis: str) -> tuple[FixedPoint, FixedPoint] | None:
+    """The phases of `jump` at a simple number next to it, if they are images there."""
+    if axis == BETA:
         return None
-    low, high = (phase.enclose(point, 0.1) for phase in jump.phases)
-    first, second = (
-        Phase.near(x.system, x.phase.full, x.phase.full_logs, point) for x in (low, high)
+    equations = jump.low.phase.face.whole if jump.low.phase.face else jump.low.phase.full
+    pairs = zip(sorted(jump.low.probabilities), sorted(jump.high.probabilities), strict=True)
+    look_alike = all(abs(a - b) < FLOAT_ERROR for a, b in pairs)
+    for value in simple_numbers(jump.at - jump.reach, jump.at + jump.reach):
+        simple = point.moved(axis, value)
+        if not (look_alike or equations.gains_symmetry(simple, axis)):
+            continue
+        low, high = (phase.enclose(simple, _STRIDE) for phase in jump.phases)
+        if are_images(low, high):
+            return low, high
+    return None
+
+
+def are_images(first: FixedPoint, second: FixedPoint) -> bool:
+    """Whether two solutions at one point solve the same reduced equations with the same numbers."""
+    point = first.point
+    one, other = (
+        Phase.near(x.system, x.phase.full, x.phase.full_logs, point) for x in (first, second)
     )
-    same = first.reduced.is_same_as(second.reduced, point)
-    return (low, high) if same and all(map(arb.overlaps, first.logs, second.logs)) else None
+    is_same = one.reduced.is_same_as(other.reduced, point)
+    return is_same and all(map(arb.overlaps, one.logs, other.logs))
 
 
 def freezing_point(event: Freezing, point: Point, axis: str) -> FixedPoint:
@@ -162,7 +192,7 @@ def thawing(event: Freezing, point: Point, axis: str) -> FixedPoint:
         phase = found.phase
         bits = 2 * bits or 1
     falls = (found.boltzmann.constants.mean * column(slopes)).entries()
-    if not (found.is_minimum and any(x < -0.05 for x in falls)):
+    if not (found.is_minimum and any(x < -SMALLEST_POWER for x in falls)):
         raise NoRoot
     return edge
 
@@ -292,11 +322,13 @@ def weak_jump(
     def first_zero(function: Callable[[arb], arb]) -> FixedPoint:
         size = least.min(2**-12).mid()
         before = sign(function(size))
-        while sign(function((size * 1.25).mid())) == before:
-            size = (size * 1.25).mid()
+        while sign(function((size * _GROWTH).mid())) == before:
+            size = (size * _GROWTH).mid()
             if size > 1:
                 raise NoRoot
-        return ordered(enclose_crossing(function, (size * 1.125).mid(), (size / 2).mid()))
+        return ordered(
+            enclose_crossing(function, (size * (1 + _GROWTH) / 2).mid(), (size / 2).mid())
+        )
 
     crossing = first_zero(lead)
     fold = first_zero(lambda size: jacobian_determinant(ordered(size), equations) / size)
@@ -316,7 +348,7 @@ def spinodal(
     full = phase.full
     reduced = phase.reduced
     within = transfer(mode, full, reduced)
-    if all(abs(x - within[c]) < 1e-3 for x, c in zip(mode, phase.partition, strict=True)):
+    if all(abs(x - within[c]) < FLOAT_ERROR for x, c in zip(mode, phase.partition, strict=True)):
         orbit = max(range(len(within)), key=lambda c: abs(within[c]))
 
         def solve(log: arb) -> FixedPoint:
@@ -324,7 +356,7 @@ def spinodal(
 
         return solve(
             enclose_crossing(
-                lambda x: jacobian_determinant(solve(x), reduced), phase.logs[orbit], 0.2
+                lambda x: jacobian_determinant(solve(x), reduced), phase.logs[orbit], _TO_FOLD
             )
         )
 
@@ -335,3 +367,16 @@ def spinodal(
         )
 
     return branch.at(point.moved(axis, enclose_crossing(along_mode, float(point[axis]), reach)))
+
+
+def softening(event: Softening, point: Point, axis: str) -> FixedPoint:
+    """The phase of `event` where the `inverse_response` along its mode is 0."""
+    mode = event.mode.tolist()
+    if not event.hidden:
+        return spinodal(event.phase, mode, point, axis, event.reach)
+    branch = Branch(event.phase)
+
+    def along_mode(value: arb) -> arb:
+        return inverse_response(site_hessian(branch.at(point.moved(axis, value))), mode)
+
+    return branch.at(point.moved(axis, enclose_crossing(along_mode, event.at, event.reach)))

@@ -1,4 +1,4 @@
-"""From an event of a scan to a proven transition, with the limits on both its sides."""
+"""From a crossing of the search to a transition, with the limits on both its sides."""
 
 from __future__ import annotations
 
@@ -13,28 +13,28 @@ from flint import arb
 
 from symbethe.algebra import reals
 from symbethe.algebra.digits import sign
-from symbethe.algebra.roots import enclose_crossing
 from symbethe.algebra.values import Number, Value
 from symbethe.cavity.landau import singular_parts
 from symbethe.errors import SolverError
 from symbethe.model.point import BETA, Point
 from symbethe.phases import branches
-from symbethe.phases.events import Freezing, Jump, Onset
-from symbethe.phases.following import StabilityChange, last_stable
+from symbethe.phases.crossings import Crossing
+from symbethe.phases.events import Freezing, Jump, Onset, Softening
+from symbethe.phases.following import last_stable
 from symbethe.phases.minima import Minimum, MinimumFinder
 from symbethe.phases.naming import name_of
 from symbethe.phases.segment import Segment
+from symbethe.phases.tolerances import SPINODAL_REACH
 from symbethe.phases.transition import Transition
-from symbethe.states.equilibrium import lowest
-from symbethe.states.phase import SAME, FixedPoint, Phase
+from symbethe.states.phase import FixedPoint, Phase
 from symbethe.states.precision import prove, to_digits
-from symbethe.states.search import Candidate, preference, without_images
-from symbethe.states.stability import site_hessian
 from symbethe.symbolic import coexistence
 from symbethe.symbolic.critical_point import MAX_DEGREE, ExactPoint, exact_point, with_limits
 
 DECISIVE_DIGITS = 30
 """The digits at which the kind of a transition is decided, whatever is asked for."""
+_THOROUGH = 8  # the effort with which the images of a phase are sought
+_MOST_EXACT_ORBITS = 16  # for which the determinant of an instability is expanded
 
 Quantities = dict[str, Number]
 """The quantities at a transition, under the names that `Transition` describes."""
@@ -43,7 +43,7 @@ Locate = Callable[[], FixedPoint]
 
 
 class Certifier:
-    """Proves the events that `minima` has found on `segment`. What it doubts joins the `notes`."""
+    """Works out the crossings that `minima` has found on `segment`. Its doubts join the `notes`."""
 
     def __init__(
         self, segment: Segment, minima: MinimumFinder, digits: int, notes: list[str]
@@ -54,6 +54,17 @@ class Certifier:
         self._notes = notes
         self._system = segment.system
         self._axis = segment.axis
+
+    def transition(self, crossing: Crossing) -> Transition:
+        """The transition at `crossing`. It raises `SolverError` if its digits cannot be had."""
+        event = crossing.event
+        if isinstance(event, Jump):
+            return self._of_jump(event)
+        if isinstance(event, Onset):
+            return self._of_onset(event)
+        if isinstance(event, Freezing):
+            return self._of_freezing(event)
+        return self._of_softening(event)
 
     def _decide(self, point: Point, question: Callable[[], Any]) -> Any:
         return prove(self._system, point, DECISIVE_DIGITS, question)
@@ -78,7 +89,7 @@ class Certifier:
             parameter=None if self._axis == BETA else self._segment.name,
         )
 
-    def of_onset(self, onset: Onset) -> Transition:
+    def _of_onset(self, onset: Onset) -> Transition:
         """The transition at which a phase branches off: continuous, or weakly of first order.
 
         It is continuous if the Landau coefficients have c = 0 and b < 0. It raises `SolverError` if
@@ -130,17 +141,16 @@ class Certifier:
         compute = partial(_continuous, onset, point, axis, side, exact, absent)
         return self._transition("continuous", point, compute, phases, side < 0, exact)
 
-    def of_freezing(self, event: Freezing) -> Transition:
+    def _of_freezing(self, event: Freezing) -> Transition:
         """The continuous transition at which small weights on frozen states start to grow."""
         point = self._segment.exact(event.at)
         axis = self._axis
-        self._decide(point, partial(branches.thawing, event, point, axis))
         locate = partial(branches.freezing_point, event, point, axis)
         below = event.frozen.point[axis] < event.thawed.point[axis]
         phases = (event.thawed.phase, event.frozen.phase)[:: -1 if below else 1]
         return self._transition("continuous", point, partial(_at, locate, axis), phases, below)
 
-    def of_jump(self, jump: Jump) -> Transition:
+    def _of_jump(self, jump: Jump) -> Transition:
         """The first-order transition of `jump`, with those spinodals that lie on the segment.
 
         It raises `SolverError` unless two distinct minima are proven to have equal free energy
@@ -151,7 +161,6 @@ class Certifier:
         grid = segment.grid()
         low, high = map(self._decided, (jump.low, jump.high))
         meet = partial(branches.first_order, jump._replace(low=low, high=high), point, axis)
-        self._decide(point, meet)  # or there are no spinodals to speak of
         ends = [self._spinodal(low, grid[-1], jump.at), self._spinodal(high, grid[0], jump.at)]
         ordered_below = low.phase.order > high.phase.order
         compute = partial(_first_order, meet, ends, axis)
@@ -179,7 +188,7 @@ class Certifier:
         mode = self._minima.landscape([node.point]).soft_mode(0, node.logs).tolist()
         end = node.point[axis]
         near = segment.exact(end)
-        reach = 1e-2 * (segment.scale or end)
+        reach = SPINODAL_REACH * segment.scale(end)
         enclose = partial(branches.spinodal, node.phase, mode, near, axis, reach)
         try:
             prove(self._system, near, 1, enclose)
@@ -193,47 +202,30 @@ class Certifier:
         return enclose
 
     def _decided(self, node: Minimum) -> Minimum:
-        """Of the minima that floats cannot rank at `node`, the one that balls prefer."""
+        """Of the minima that floats cannot tell from `node`, the one that `solve` would give."""
         minima = self._minima
-        point = self._segment.exact(node.point[self._axis])
-        more = minima.lowest([node.point], [list(node.ties)], 8)
-        rows = np.vstack([node.ties, *(n.ties for n in more if n)])
+        (more,) = minima.leaders([node.point], [list(node.ties)], _THOROUGH)
+        alike = [x.ties for x in more if node.distance(x, self._axis) < minima.threshold]
+        rows = np.vstack([node.ties, *alike])
         rows = rows[np.unique(np.round(rows, 5), axis=0, return_index=True)[1]]
-        phases = {Phase.near(self._system, minima.equations, x.tolist(), point): x for x in rows}
+        k, phase = minima.decide(node.point, list(rows))
+        return node._replace(phase=phase, logs=rows[k])
 
-        def choose() -> Phase:
-            found = [Candidate(phase, node.value, SAME) for phase in phases]
-            found.sort(key=lambda c: preference(c, point), reverse=True)
-            found = without_images(found, point)
-            solutions = [candidate.enclose(point) for candidate in found]
-            return found[solutions.index(lowest(solutions)[0])].phase
-
-        best = self._decide(point, choose) if len(phases) > 1 else next(iter(phases))
-        return node._replace(phase=best, logs=phases[best])
-
-    def of_instability(
-        self, change: StabilityChange, below: bool, hidden: bool = False
-    ) -> Transition:
-        """Where a phase, which lies `below` or not, turns unstable towards an unknown one.
-
-        The mode is one of its full equations, or if it is `hidden`, of the `site_hessian`.
-        """
-        at, reach, phase, mode = change
-        point = self._segment.exact(at)
+    def _of_softening(self, event: Softening) -> Transition:
+        """Where a phase turns unstable towards an unknown one."""
+        phase = event.phase
+        point = self._segment.exact(event.at)
         axis = self._axis
-        spinodal = _hidden_spinodal if hidden else branches.spinodal
-        locate = partial(spinodal, phase, mode.tolist(), point, axis, reach)
+        locate = partial(branches.softening, event, point, axis)
 
         def find_exact() -> ExactPoint | None:
-            where = locate().point
-            known = not hidden and len(phase.full) <= 16
-            return exact_point(phase.full, phase.partition, where, axis) if known else None
+            return exact_point(phase.full, phase.partition, locate().point, axis)
 
-        exact = self._decide(point, find_exact)
-        phases = (phase, None) if below else (None, phase)
-        return self._transition(
-            "instability", point, partial(_at, locate, axis), phases, not below, exact
-        )
+        is_small = not event.hidden and len(phase.full) <= _MOST_EXACT_ORBITS
+        exact = self._decide(point, find_exact) if is_small else None
+        phases = (phase, None) if event.below else (None, phase)
+        compute = partial(_at, locate, axis)
+        return self._transition("instability", point, compute, phases, not event.below, exact)
 
 
 def _to_digits(
@@ -324,14 +316,3 @@ def _first_order(
     meet: Callable[[], Sequence[FixedPoint]], ends: Sequence[Locate | None], axis: str
 ) -> Quantities:
     return _between(meet(), [end() if end else None for end in ends], axis)
-
-
-def _hidden_spinodal(
-    phase: Phase, mode: list[float], point: Point, axis: str, reach: float
-) -> FixedPoint:
-    branch = branches.Branch(phase)
-
-    def along_mode(value: arb) -> arb:
-        return branches.inverse_response(site_hessian(branch.at(point.moved(axis, value))), mode)
-
-    return branch.at(point.moved(axis, enclose_crossing(along_mode, float(point[axis]), reach)))

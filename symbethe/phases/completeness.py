@@ -13,6 +13,7 @@ never meet, their free energies cross once at most.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -44,6 +45,11 @@ MAX_FIELDS = 2
 
 _MAX_WORK = 1e6  # boxes times terms
 _CROWD = 20  # the boxes along one field, at one size, past which an interval is split instead
+_SPIN_ENERGY = 6  # in the unit of the boxes: that of an Ising spin with three bonds
+_FLOAT_SLACK = 1e-12  # the relative error of a beta that is rounded to a float, and more
+_NARROWEST = 1e-7  # interval, relative to its beta, that is tried
+_WIDENING = 1e-9  # of an interval, so that rounding leaves no gap between two
+_SMALLEST_BOX = 1e-4  # in a field, past which the interval is split instead
 
 
 def why_none(segment: Segment) -> str | None:
@@ -122,7 +128,7 @@ def _stays_hot(system: System, beta: Fraction) -> bool:
 
 
 class _Subdivision:
-    """Boxes whose coordinates are the cavity fields and then beta."""
+    """Boxes whose coordinates are the cavity fields and then beta, in the model's own unit."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -130,7 +136,9 @@ class _Subdivision:
         self._equations = base
         self._arrays = arrays = FloatArrays.of(base)
         self._free = [c for c, _ in base.fields]
-        minus_energies = arrays.levels @ axis_values(base, [Point(0)])[0]
+        # A power of 2, so that scaling by it adds no rounding.
+        self._unit = 2.0 ** round(math.log2(_SPIN_ENERGY / (system.flip_energy(Point(0)) or 1)))
+        minus_energies = self._unit * (arrays.levels @ axis_values(base, [Point(0)])[0])
         self._vectors = np.column_stack(
             [arrays.vectors[arrays.rows][:, self._free], minus_energies]
         )
@@ -138,21 +146,27 @@ class _Subdivision:
 
     def covers(self, beta_max: float, jumps: Floats) -> bool:
         """Whether the equilibrium is analytic up to `beta_max`, but for a crossing at each jump."""
-        first = min(beta_max, 1 / (self._system.flip_energy(Point(0)) or 1))
+        beta_max, jumps = beta_max / self._unit, jumps / self._unit
+        first = min(beta_max, 1 / (self._unit * self._system.flip_energy(Point(0)) or 1))
         count = 2 + int(np.log(beta_max / first) / np.log(1.1))
         ends = np.append(
-            np.linspace(0, first, 9)[:-1], np.geomspace(first, beta_max * (1 + 1e-12), count)
+            np.linspace(0, first, 9)[:-1], np.geomspace(first, beta_max * (1 + _FLOAT_SLACK), count)
         )
         low, high = ends[:-1], ends[1:]
         while len(low):
-            if self._work > _MAX_WORK or (1 - low / high).min() < 1e-7:
+            if self._work > _MAX_WORK or (1 - low / high).min() < _NARROWEST:
                 return False
-            inside = (low[:, None] < jumps * (1 - 1e-12)) & (jumps * (1 + 1e-12) < high[:, None])
+            inside = (low[:, None] < jumps * (1 - _FLOAT_SLACK)) & (
+                jumps * (1 + _FLOAT_SLACK) < high[:, None]
+            )
             left = ~self._settles(low, high, np.asarray(inside.any(axis=1)))
             middle = (0.49 * low + 0.51 * high)[left]
             low = np.concatenate([low[left], middle])
             high = np.concatenate([middle, high[left]])
         return True
+
+    def _points(self, betas: Floats) -> list[Point]:
+        return [Point(self._unit * beta) for beta in betas]
 
     def _settles(self, low: Floats, high: Floats, has_jump: Flags) -> Flags:
         """Which intervals are proven."""
@@ -161,18 +175,18 @@ class _Subdivision:
         arrays = self._arrays
         n = len(self._free)
         betas = (low + high) / 2
-        half = (high - low) / 2 * (1 + 1e-9)
-        landscape = Landscape.at(system, equations, list(map(Point, betas)))
+        half = (high - low) / 2 * (1 + _WIDENING)
+        landscape = Landscape.at(system, equations, self._points(betas))
         found = climb(landscape, *landscape.starts(1))
         order = np.lexsort([found.value, found.point_index])
         best = np.zeros((len(betas), n))
         best[found.point_index[order]] = self._fields(found.logs[order])
-        self._sizes = sizes = subdivision.exponent_sizes(equations, list(map(Point, high)))
+        self._sizes = sizes = subdivision.exponent_sizes(equations, self._points(high))
         weights = np.broadcast_to(arrays.log_counts, (len(betas), len(arrays.rows)))
         sums = Sums(
             equations, self._vectors, weights, arrays.log_occupations[:, arrays.rows], sizes
         )
-        start = Boxes.around(np.array([system.field_bound(Point(b)) for b in high]), n)
+        start = Boxes.around(np.array(list(map(system.field_bound, self._points(high)))), n)
         boxes = Boxes(
             start.point_index,
             np.column_stack([start.centre, betas]),
@@ -201,9 +215,8 @@ class _Subdivision:
             single &= is_best.all(axis=1) | rival
             singles.append(boxes.take(single & ~beaten))
             boxes = boxes.take(~(empty | single | beaten))
-            good[
-                boxes.point_index[boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + 1e-4]
-            ] = False
+            is_tiny = boxes.radius[:, :n].max(axis=1) < boxes.radius[:, n] / 8 + _SMALLEST_BOX
+            good[boxes.point_index[is_tiny]] = False
             good[np.bincount(boxes.point_index, minlength=len(good)) > _CROWD**n] = False
             boxes = boxes.take(good[boxes.point_index])
             boxes = boxes.halves(boxes.radius[:, :n].argmax(axis=1))

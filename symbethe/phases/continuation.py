@@ -27,7 +27,7 @@ _MAX_STEPS = 600
 _CORRECTIONS = 6
 
 
-class Stretch(NamedTuple):
+class BranchPiece(NamedTuple):
     """A piece of a branch whose `kind` is equilibrium, metastable or unstable."""
 
     kind: str
@@ -35,7 +35,7 @@ class Stretch(NamedTuple):
     points: list[Point]
 
 
-def stretches(segment: Segment) -> list[Stretch]:
+def stretches(segment: Segment) -> list[BranchPiece]:
     """The branches through all solutions that a search finds at a few points."""
     parts = ((np.arange(_SEARCHES) + 0.487) / _SEARCHES).tolist()
     found = search_points(segment.system, [_point(segment, part) for part in parts], thorough=True)
@@ -112,7 +112,7 @@ def _follow(segment: Segment, phase: Phase, start: Floats, sense: int) -> Floats
     return np.array(rows)
 
 
-def _split(segment: Segment, phase: Phase, curve: Floats) -> list[Stretch]:
+def _split(segment: Segment, phase: Phase, curve: Floats) -> list[BranchPiece]:
     """Cut a branch where it changes its kind; neighbouring stretches share a point."""
     system = segment.system
     points = [_point(segment, part) for part in curve[:, -1].tolist()]
@@ -122,13 +122,13 @@ def _split(segment: Segment, phase: Phase, curve: Floats) -> list[Stretch]:
     best = MinimumFinder(system, system.search_space(points[0]), SMALLEST_JUMP).lowest(
         points, effort=1
     )
-    found: list[Stretch] = []
+    found: list[BranchPiece] = []
     for k, radius in enumerate(spectrum(system, phases, points).radius):
         node = best[k]
         beaten = node and node.value > values[k] + 1e-9 * (1 + abs(values[k]))
         kind = "unstable" if radius > 1 else "metastable" if beaten else "equilibrium"
         if not found or found[-1].kind != kind:
-            found.append(Stretch(kind, phases[k - 1 : k], points[k - 1 : k]))
+            found.append(BranchPiece(kind, phases[k - 1 : k], points[k - 1 : k]))
         found[-1].phases.append(phases[k])
         found[-1].points.append(points[k])
     return found

@@ -1,6 +1,6 @@
 """What happens in an interval that the search has narrowed down, as far as floats can tell.
 
-An event is a guess. `certify` proves it or tries its other `readings`.
+An event is a guess. `crossings` proves it or tries its other `readings`.
 """
 
 from __future__ import annotations
@@ -16,13 +16,13 @@ from symbethe.errors import SolverError
 from symbethe.model.point import Point
 from symbethe.phases.following import edge_of_phase
 from symbethe.phases.minima import Minimum, MinimumFinder
-from symbethe.phases.search import Interval
+from symbethe.phases.narrowing import Interval
 from symbethe.phases.tolerances import (
     ABRUPT,
     DISTINCT,
     PERSISTS,
+    PUSH,
     REACH,
-    RESOLUTION,
     STIFF,
     WIDE,
 )
@@ -54,12 +54,16 @@ class Jump(NamedTuple):
 
 
 class Onset(NamedTuple):
-    """A phase that branches off near `at`. Its reduced equations are `disordered`'s full ones."""
+    """A phase that branches off near `at`. Its reduced equations are `disordered`'s full ones.
+
+    If the ordered phase `is_seen` as a minimum, a weak jump to it is sought too.
+    """
 
     at: float
     reach: float
     ordered: Phase
     disordered: Phase
+    is_seen: bool = True
 
     def readings(self) -> list[Event]:
         """The events that it may be: only itself, since its proof also finds a weak jump."""
@@ -91,13 +95,48 @@ class Freezing(NamedTuple):
         return self.frozen.phase, self.thawed.phase
 
 
-Event = Jump | Onset | Freezing
+class Softening(NamedTuple):
+    """Near `at`, the `mode` of `phase` turns soft. The phase is stable `below` that, or above.
+
+    The mode is one of its full equations, or if it is `hidden`, of the `site_hessian`.
+    """
+
+    at: float
+    reach: float
+    phase: Phase
+    mode: Floats
+    point: Point
+    below: bool
+    hidden: bool = False
+
+    def readings(self) -> list[Event]:
+        """The events that it may be, if no other mode turns soft with this one.
+
+        An equilibrium loses a single mode only to the continuous onset of a phase with that mode's
+        symmetry. Anything else is the spinodal of a phase that has given way before.
+        """
+        phase = self.phase
+        if self.hidden or phase.face:
+            return [self]
+        logs = np.array(phase.full_logs)
+        ordered = Phase.near(
+            phase.system, phase.full, (logs + PUSH * self.mode).tolist(), self.point
+        )
+        if len(ordered.logs) <= len(phase.logs):
+            return []
+        return [onset_of(ordered, logs, self.point, self.at, self.reach)._replace(is_seen=False)]
+
+    @property
+    def phases(self) -> tuple[Phase, None]:
+        """The phase that turns unstable, towards one that is unknown."""
+        return self.phase, None
 
 
-def classify(
-    minima: MinimumFinder, intervals: Sequence[Interval]
-) -> list[Event | SolverError | None]:
-    """What happens within each narrow span: None if it is no transition after all."""
+Event = Jump | Onset | Freezing | Softening
+
+
+def classify(minima: MinimumFinder, intervals: Sequence[Interval]) -> list[list[Event] | None]:
+    """For each interval, the events that it may hold, likeliest first; None if it holds none."""
     points = [node.point for s in intervals for node in (s.high, s.low)]
     moved = minima.lowest(points, [[node.logs] for s in intervals for node in (s.low, s.high)])
     return [_classify(minima, s, moved[2 * k : 2 * k + 2]) for k, s in enumerate(intervals)]
@@ -105,8 +144,8 @@ def classify(
 
 def _classify(
     minima: MinimumFinder, interval: Interval, moved: Sequence[Minimum | None]
-) -> Event | SolverError | None:
-    """The event in `interval`, given the minimum of each end as it is `moved` to the other.
+) -> list[Event] | None:
+    """The readings of `interval`, given the minimum of each end as it is `moved` to the other.
 
     If both persist across it, they coexist, and it is a `Jump`. If the ordered one falls back into
     a phase of more symmetry, it is an `Onset`; and if states die out, a `Freezing`.
@@ -118,17 +157,19 @@ def _classify(
     pairs = list(zip((low, high), moved, strict=True))
     both_persist = all(new and new.distance(old, axis) < PERSISTS * gap for old, new in pairs)
     if gap > DISTINCT and both_persist:
-        return Jump(at, reach, low, high)
+        return Jump(at, reach, low, high).readings()
 
-    is_tight = interval.width < RESOLUTION * interval.scale
     is_stiff = min(low.least_eigenvalue, high.least_eigenvalue) > STIFF
-    if is_tight and is_stiff and gap < minima.threshold:
-        return None  # only the symmetry of the model has changed
-
+    if interval.is_tight and is_stiff and gap < minima.threshold:
+        # Two orders of the sites may have the same probabilities, and all but the same energy.
+        kept = all(new and new.phase.has_symmetry_of(old.phase) for old, new in pairs)
+        if kept and minima.differ(low, high, axis):
+            return [Jump(at, reach, low, high)]
+        return None
     thawed, frozen = sorted((low, high), key=lambda minimum: minimum.phase.order)
     freezing = _freezing(at, reach, thawed, frozen)
     if freezing and gap < ABRUPT:
-        return freezing
+        return freezing.readings()
 
     # The ordered phase, moved across, shows which image of the other one it grew out of.
     ordered, other = max(pairs, key=lambda pair: len(pair[0].phase.logs))
@@ -136,12 +177,12 @@ def _classify(
         if interval.is_wide:
             at = edge_of_phase(minima, other, ordered.point[axis], axis)
             reach = WIDE * interval.scale
-        return onset_of(ordered.phase, np.array(other.phase.full_logs), other.point, at, reach)
+        return [onset_of(ordered.phase, np.array(other.phase.full_logs), other.point, at, reach)]
 
     if gap > minima.threshold or low.pattern != high.pattern:
         # Both may be too flat to move. Balls will tell if this is so, or else its other reading.
-        return Jump(at, reach, low, high)
-    return unresolved(low.point)
+        return Jump(at, reach, low, high).readings()
+    return []
 
 
 def onset_of(ordered: Phase, logs: Floats, point: Point, at: float, reach: float) -> Onset:

@@ -9,7 +9,7 @@ import numpy as np
 
 from symbethe.algebra.brackets import sign_changes
 from symbethe.cavity.climbing import newton
-from symbethe.cavity.floats import Floats, Landscape
+from symbethe.cavity.floats import FLAT, Floats, Landscape
 from symbethe.model.point import BETA, Point
 from symbethe.phases.minima import Minimum, MinimumFinder
 from symbethe.phases.tolerances import (
@@ -32,6 +32,7 @@ class StabilityChange(NamedTuple):
     reach: float
     phase: Phase
     mode: Floats
+    is_single: bool  # whether no other mode turns soft with it
 
 
 def edge_of_phase(minima: MinimumFinder, start: Minimum, beyond: float, axis: str) -> float:
@@ -91,9 +92,12 @@ def stability_changes(start: Minimum, axis: str, end: float) -> list[StabilityCh
         at = (change.low + change.high) / 2
         stable = known[change.low if change.is_falling else change.high]
         landscape = Landscape.at(phase.system, phase.full, [start.point.moved(axis, at)])
-        mode = landscape.soft_mode(0, stable[list(phase.partition)])
+        logs = stable[list(phase.partition)]
+        jacobian = landscape.step(np.zeros(1, np.intp), logs[None], slopes=True)[2][0]
+        _, sizes, modes = np.linalg.svd(jacobian)
+        is_single = bool(sizes[-2] > sizes[-1] + FLAT)
         reach = REACH / RESOLUTION * (change.high - change.low)
-        result.append(StabilityChange(at, reach, phase.at(stable.tolist()), mode))
+        result.append(StabilityChange(at, reach, phase.at(stable.tolist()), modes[-1], is_single))
     return result
 
 

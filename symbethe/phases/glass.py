@@ -19,6 +19,8 @@ from symbethe.phases.tolerances import GLASS_WIDTH, MARGINAL_GROWTH
 from symbethe.states.phase import Phase
 from symbethe.states.stability import spectrum
 
+GLASS = "a spin glass (the Kesten-Stigum bound)"
+
 
 def kesten_stigum(phase: Phase, points: Sequence[Point]) -> float | None:
     """The least beta within `points` at which `phase`, with its symmetry imposed, is a glass.

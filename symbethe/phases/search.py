@@ -1,157 +1,285 @@
-"""Following the minimum of the free energy along a line in the parameters, in floating point.
+"""The one search for transitions. `critical`, `sweep`, `levels` and `diagram` are views of it.
 
-Two functions mark an event by reaching zero: the softest eigenvalue of the minimum, and its
-margin over the next one. An interval is split for as long as the minimum changes across it, or
-it lies next to a dip of one of these functions that may reach zero. What remains at a tiny width
-is a transition, to be proven by `branches`.
+Along a path, the equilibrium is the lowest minimum of the free energy. Starting from the minima at
+some points, the search
+
+1. splits each interval across which that minimum changes (`narrow`);
+2. reads each of the least intervals as an event (`classify`);
+3. proves the event in balls, or where floats go flat follows the phases to where they turn
+   unstable (`crossings`, `flat`);
+4. and checks the result (`audit`): at a crossing no third solution is lower, the phase that leaves
+   a crossing is the one that reaches the next, and the ends and the middle of each stretch are what
+   `solve` finds there.
+
+A lower minimum that the audit comes upon becomes a node of the path, and the steps are repeated.
+Whatever still fails is reported as unresolved. So each crossing is an equilibrium as far as any
+start has shown, but the list of them is no proof: see `completeness` for that.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+import bisect
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
-from symbethe.algebra.brackets import dips
-from symbethe.model.point import Point
-from symbethe.phases.minima import Minimum, MinimumFinder, minima_of
-from symbethe.phases.tolerances import (
-    ABRUPT,
-    RESOLUTION,
-    THINNEST_PHASE,
-    WIDE,
-)
+from symbethe import tasks
+from symbethe.phases import audit, flat
+from symbethe.phases.crossings import Crossing, prove_all
+from symbethe.phases.events import classify
+from symbethe.phases.minima import Minimum, MinimumFinder, exceeds
+from symbethe.phases.narrowing import Interval, Path, narrow
+from symbethe.phases.tolerances import REACH
 
-_PARTS = 4  # into which an interval is split
-_OFFSET = 0.013  # of a part: it keeps the cuts off the simple numbers, where phases are tied
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_ROUNDS = 8  # each of which can double the number of thin phases that are known
+_APPROACH = [1 - 4.0**-k for k in range(1, 11)]  # the parts of the way to a flat end that are tried
+
+Span = tuple[float, float]
 
 
-class Path(NamedTuple):
-    """Minima in order along `axis`. Its typical size is `scale`, or if that is 0, its value."""
+class Stretch(NamedTuple):
+    """The `nodes` between two crossings, or between one and an end of the path."""
 
-    axis: str
-    scale: float
+    before: Crossing | None
     nodes: list[Minimum]
-
-    def sort(self) -> None:
-        """Put the nodes back in order."""
-        self.nodes.sort(key=lambda node: node.point[self.axis])
+    after: Crossing | None
 
 
-class Interval(NamedTuple):
-    """Two neighbours on the path of number `path`, across which something happens."""
+class PathPartition(NamedTuple):
+    """A `path` as `stretches` of one phase each, and the spans that are `unresolved`."""
 
-    path: int
-    axis: str
-    scale: float
-    low: Minimum
-    high: Minimum
+    path: Path
+    stretches: list[Stretch]
+    unresolved: list[Span]
 
     @property
-    def ends(self) -> tuple[float, float]:
-        """The parameter at both ends."""
-        return float(self.low.point[self.axis]), float(self.high.point[self.axis])
+    def crossings(self) -> list[Crossing]:
+        """Those between the stretches, in order."""
+        return [stretch.after for stretch in self.stretches if stretch.after]
+
+
+@dataclass
+class _Gap:
+    """A `span` of a path without nodes, between the nodes `low` and `high` or at an end."""
+
+    path: Path
+    span: Span
+    low: Minimum | None
+    high: Minimum | None
+    crossings: list[Crossing] = field(default_factory=list)
+    is_settled: bool = True
 
     @property
-    def width(self) -> float:
-        """The difference in the parameter."""
-        return self.ends[1] - self.ends[0]
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether a flat stretch may hide further transitions."""
-        return self.width > WIDE * self.scale
-
-    def point(self, part: float) -> Point:
-        """The point that lies `part` of the way from `low` to `high`."""
-        return self.low.point.moved(self.axis, self.ends[0] + part * self.width)
+    def nodes(self) -> list[Minimum]:
+        return [node for node in (self.low, self.high) if node]
 
 
-def narrow(minima: MinimumFinder, paths: Sequence[Path]) -> list[Interval]:
-    """The least intervals, in order, that may hold a transition. The `paths` gain nodes.
-
-    An interval is split while its two minima differ or it lies next to a dip, down to the
-    `RESOLUTION`, or until floats find no minimum within it. A phase that shows at no node, not even
-    as a metastable one or a softening mode, is missed.
-    """
-    closed: set[tuple[int, int]] = set()
-    finished: dict[int, list[Interval]] = {}
-    changes: dict[tuple[int, int], bool] = {}
-    active = list(range(len(paths)))
-    while active:
-        if progress := minima.system.counter.progress:
-            progress("narrowing", len(paths) - len(active), len(paths))
-        intervals = []
-        for k in active:
-            marked = _marked(minima, k, paths[k], changes)
-            finished[k] = [s for s in marked if _key(s) in closed or s.width < RESOLUTION * s.scale]
-            intervals += [s for s in marked if not any(s is t for t in finished[k])]
-        abrupt = [s for s in intervals if _may_hide_a_phase(s)]
-        smooth = [s for s in intervals if not _may_hide_a_phase(s)]
-        for interval, inner in _inside(minima, abrupt, effort=1) + _inside(
-            minima, smooth, effort=0
-        ):
-            paths[interval.path].nodes.extend(inner)
-            if not inner:
-                closed.add(_key(interval))
-        active = sorted({interval.path for interval in intervals})
-        for k in active:
-            paths[k].sort()
-    if progress := minima.system.counter.progress:
-        progress("narrowing", len(paths), len(paths))
-    return [
-        interval
-        for k in sorted(finished)
-        for interval in finished[k]
-        if changes[_key(interval)]
-        or (_key(interval) in closed and interval.width > RESOLUTION * interval.scale)
-        or _is_lowest_step(minima, interval)
-    ]
+def search(
+    minima: MinimumFinder,
+    paths: Sequence[Path],
+    digits: int,
+    executor: Executor | None = None,
+    progress: tasks.Progress | None = None,
+) -> list[PathPartition]:
+    """The partition of each of the `paths`, which have their first nodes, and gain more."""
+    return _Search(minima, digits, executor, progress).run(paths)
 
 
-def _is_lowest_step(minima: MinimumFinder, interval: Interval) -> bool:
-    """Whether a tiny interval at the bottom of a dip has a step, however small."""
-    return interval.low.distance(interval.high, interval.axis) > minima.threshold / 10
+class _Search:
+    """Remembers what has been proven and checked, so that a later round repeats none of it."""
+
+    def __init__(
+        self,
+        minima: MinimumFinder,
+        digits: int,
+        executor: Executor | None,
+        progress: tasks.Progress | None,
+    ) -> None:
+        self._minima = minima
+        self._digits = digits
+        self._executor = executor
+        self._progress = progress
+        self._gaps: dict[Hashable, _Gap] = {}
+        self._checked: dict[tuple[Path, float], bool] = {}  # whether the node there has passed
+        self._lower: list[tuple[Path, Minimum]] = []  # what the audit of this round has found
+
+    def run(self, paths: Sequence[Path]) -> list[PathPartition]:
+        self._approach_ends(paths)
+        partitions = {}
+        active = list(paths)
+        for _ in range(_ROUNDS):
+            gaps = self._proven_gaps(active)
+            stretches = {path: _stretches(path, gaps[path]) for path in active}
+            self._audit_stretches(stretches)
+            for path in active:
+                unresolved = self._unresolved(path, gaps[path], stretches[path])
+                partitions[path] = PathPartition(path, stretches[path], unresolved)
+            active = list(dict.fromkeys(path for path, _ in self._lower))
+            while self._lower:
+                self._admit(*self._lower.pop())
+            if not active:
+                break
+        return [partitions[path] for path in paths]
+
+    def _approach_ends(self, paths: Sequence[Path]) -> None:
+        """Add nodes next to each end that has none: it may lie right on a transition."""
+        tries = [
+            (path, node, path.place(node) + part * (end - path.place(node)))
+            for path in paths
+            for node, end in _open_ends(path)
+            for part in _APPROACH
+        ]
+        points = [path.point(place) for path, _, place in tries]
+        found = self._minima.lowest(points, [node.hints for _, node, _ in tries])
+        for (path, _, _), node in zip(tries, found, strict=True):
+            if node:
+                path.add([node])
+
+    def _proven_gaps(self, paths: Sequence[Path]) -> dict[Path, list[_Gap]]:
+        """For each path, in order, the gaps in which something happens or floats go flat."""
+        intervals = narrow(self._minima, paths)
+        fresh = [interval for interval in intervals if interval.key not in self._gaps]
+        guesses = list(zip(fresh, classify(self._minima, fresh), strict=True))
+        events = [(interval, readings) for interval, readings in guesses if readings is not None]
+        jobs = [(interval.path, readings) for interval, readings in events]
+        proven = prove_all(jobs, self._digits, self._executor, self._progress)
+        new = {s.key: self._within(s, found) for (s, _), found in zip(events, proven, strict=True)}
+        keys: dict[Path, list[Hashable]] = {path: [] for path in paths}
+        for interval in intervals:
+            keys[interval.path].append(interval.key)
+        for path in paths:
+            for node, end in _open_ends(path):
+                key = path, path.place(node), end, node.value
+                keys[path].append(key)
+                if key not in self._gaps:
+                    new[key] = self._at_end(path, node, end)
+        self._audit_crossings(list(new.values()))
+        self._gaps |= new
+        return {
+            path: sorted((self._gaps[k] for k in own if k in self._gaps), key=lambda gap: gap.span)
+            for path, own in keys.items()
+        }
+
+    def _within(self, interval: Interval, crossing: Crossing | None) -> _Gap:
+        """The gap of `interval`, given the `crossing` of its event if that could be proven."""
+        found, is_joined = ([crossing], True) if crossing else flat.across(interval, self._digits)
+        may_hide = interval.is_wide and not flat.is_simple(self._minima, interval, found)
+        is_settled = is_joined and not may_hide
+        return _Gap(interval.path, interval.ends, interval.low, interval.high, found, is_settled)
+
+    def _at_end(self, path: Path, node: Minimum, end: float) -> _Gap:
+        """The gap between the outermost `node` and an `end` of the path."""
+        place = path.place(node)
+        found, is_proven = flat.beyond(path, node, end, self._digits)
+        is_settled = is_proven and abs(end - place) < REACH * path.scale(max(place, end))
+        if end < place:
+            return _Gap(path, (end, place), None, node, found, is_settled)
+        return _Gap(path, (place, end), node, None, found, is_settled)
+
+    def _audit_crossings(self, gaps: Sequence[_Gap]) -> None:
+        """Take from the `gaps` each crossing at which a third solution is lower."""
+        pairs = [(gap, crossing) for gap in gaps for crossing in gap.crossings]
+        crossings = [crossing for _, crossing in pairs]
+        objections = audit.at_crossings(self._minima, crossings, [gap.nodes for gap, _ in pairs])
+        for (gap, crossing), objection in zip(pairs, objections, strict=True):
+            if objection:
+                gap.crossings = [x for x in gap.crossings if x is not crossing]
+                gap.is_settled = False
+            if objection and objection.lower:
+                # A phase may be too thin to have a float of its own. It then gets one next to it.
+                low, high = gap.span
+                margin = (high - low) / 1000
+                point = gap.path.point(min(max(crossing.at, low + margin), high - margin))
+                self._lower.append((gap.path, objection.lower._replace(point=point)))
+
+    def _audit_stretches(self, stretches: dict[Path, list[Stretch]]) -> None:
+        """Compare the ends of the paths and the middles of their `stretches` with `solve`."""
+        samples = {
+            (path, path.place(node)): node
+            for path, own in stretches.items()
+            for node in _samples(path, own)
+            if (path, path.place(node)) not in self._checked
+        }
+        nodes = [(path, node) for (path, _), node in samples.items()]
+        for key, objection in zip(samples, audit.against_solve(self._minima, nodes), strict=True):
+            self._checked[key] = not objection
+            if objection and objection.lower:
+                self._lower.append((key[0], objection.lower))
+
+    def _admit(self, path: Path, node: Minimum) -> None:
+        """Make a node of a minimum that was overlooked, and of each one that it clearly beats."""
+        place = path.place(node)
+        self._checked.pop((path, place), None)
+        path.nodes = [other for other in path.nodes if path.place(other) != place]
+        path.add([node])
+        start = bisect.bisect_left(path.nodes, place, key=path.place)
+        for onward in (range(start + 1, len(path.nodes)), range(start - 1, -1, -1)):
+            carried = node
+            for k in onward:
+                old = path.nodes[k]
+                (new,) = self._minima.lowest([old.point], [[carried.logs, *old.hints]])
+                if not (new and exceeds(new.value, old.value)):
+                    break
+                if not self._minima.differ(old, new, path.axis):
+                    break
+                self._checked.pop((path, path.place(old)), None)
+                path.nodes[k] = carried = new
+
+    def _unresolved(
+        self, path: Path, gaps: Sequence[_Gap], stretches: Sequence[Stretch]
+    ) -> list[Span]:
+        """The spans of `path` that have not passed the audit, merged."""
+        spans = [gap.span for gap in gaps if not gap.is_settled]
+        if not path.nodes:
+            spans.append((path.low, path.high))
+        for gap in gaps:
+            if gap.crossings:
+                chain = [x for x in (gap.low, *gap.crossings, gap.high) if x]
+                spans += audit.broken_links(chain, path.axis)
+        for before, nodes, after in stretches:
+            if not all(self._checked.get((path, path.place(node)), True) for node in nodes):
+                spans.append((before.at if before else path.low, after.at if after else path.high))
+        return merged_spans(spans)
 
 
-def _key(interval: Interval) -> tuple[int, int]:
-    return id(interval.low), id(interval.high)
+def _open_ends(path: Path) -> list[tuple[Minimum, float]]:
+    """The ends of `path` that have no node, each with the nearest one."""
+    pairs = ((path.nodes[0], path.low), (path.nodes[-1], path.high)) if path.nodes else ()
+    return [(node, end) for node, end in pairs if path.place(node) != end]
 
 
-def _marked(
-    minima: MinimumFinder, k: int, path: Path, changes: dict[tuple[int, int], bool]
-) -> list[Interval]:
-    axis, scale, nodes = path
-    places = [float(node.point[axis]) for node in nodes]
-    differ = []
-    for low, high in itertools.pairwise(nodes):
-        if (key := (id(low), id(high))) not in changes:
-            changes[key] = minima.differ(low, high, axis)
-        differ.append(changes[key])
-    marked = list(differ)
-    for values in ([n.least_eigenvalue for n in nodes], [n.margin for n in nodes]):
-        for j in dips(places, values):
-            if not (differ[j - 1] or differ[j]):
-                marked[j - 1] = marked[j] = True
-    return [
-        Interval(k, axis, scale or places[j + 1], nodes[j], nodes[j + 1])
-        for j, flag in enumerate(marked)
-        if flag
-    ]
+def _stretches(path: Path, gaps: Sequence[_Gap]) -> list[Stretch]:
+    """The nodes of `path`, parted by the crossings in its `gaps`."""
+    stretches = []
+    before, start = None, 0
+    for gap in gaps:
+        stop = bisect.bisect_left(path.nodes, gap.span[1], key=path.place)
+        for crossing in gap.crossings:
+            stretches.append(Stretch(before, path.nodes[start:stop], crossing))
+            before, start = crossing, stop
+    return [*stretches, Stretch(before, path.nodes[start:], None)]
 
 
-def _may_hide_a_phase(interval: Interval) -> bool:
-    """Whether to search from new starts within `interval`, and not only from its ends."""
-    low, high = interval.low, interval.high
-    changes = low.pattern != high.pattern or low.distance(high, interval.axis) > ABRUPT
-    return changes and interval.width > THINNEST_PHASE * interval.scale
+def _samples(path: Path, stretches: Sequence[Stretch]) -> list[Minimum]:
+    """The outermost nodes, and the middle one of each stretch that is wide enough to have one."""
+    samples = [*path.nodes[:1], *path.nodes[-1:]]
+    for _, nodes, _ in stretches:
+        if len(nodes) > 1:
+            low, high = path.place(nodes[0]), path.place(nodes[-1])
+            if high - low > REACH * path.scale(high):
+                samples.append(min(nodes, key=lambda x: abs(path.place(x) - (low + high) / 2)))
+    return samples
 
 
-def _inside(
-    minima: MinimumFinder, intervals: Sequence[Interval], effort: int
-) -> list[tuple[Interval, list[Minimum]]]:
-    """Each of the `intervals`, with the minima that are found within it."""
-    points = [s.point((k - _OFFSET) / _PARTS) for s in intervals for k in range(1, _PARTS)]
-    hints = [[*minima_of(s.low), *minima_of(s.high)] for s in intervals for _ in range(1, _PARTS)]
-    found = iter(minima.lowest(points, hints, effort))
-    return [(s, list(filter(None, itertools.islice(found, _PARTS - 1)))) for s in intervals]
+def merged_spans(spans: Sequence[Span]) -> list[Span]:
+    """The union of `spans`, as spans in order that do not touch."""
+    merged: list[Span] = []
+    for low, high in sorted(spans):
+        if merged and low <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(high, merged[-1][1])
+        else:
+            merged.append((low, high))
+    return merged

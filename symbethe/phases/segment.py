@@ -13,14 +13,15 @@ from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
 from symbethe.errors import InputError
 from symbethe.model.point import BETA, Point
-from symbethe.phases.minima import Minimum, MinimumFinder
-from symbethe.phases.tolerances import SMALLEST_JUMP
+from symbethe.phases.tolerances import ZOOM
 from symbethe.reading.ranges import Range
 from symbethe.states.precision import check_scale
 from symbethe.states.solve import frozen_beta
 
 _BETA_RATIO = 1.15  # between neighbours on the first grid in beta
 _STEPS = 48  # of the first grid in any other parameter
+_UNEVEN = 1.001  # the power that makes those steps unequal
+_HOTTER = (1e-9, 0.01, 0.1)  # parts of `hottest_beta` that a model with constraints needs too
 
 
 def hottest_beta(system: System, point: Point) -> float:
@@ -86,9 +87,28 @@ class Segment(NamedTuple):
         return [self.exact(self.low), self.exact(self.high)]
 
     @property
-    def scale(self) -> float:
-        """What lengths along it are compared with; 0 for beta, which is its own scale."""
-        return 0.0 if self.axis == BETA else float(self.high - self.low)
+    def thermal_unit(self) -> float:
+        """The change of the parameter that changes the energy of a spin by the temperature."""
+        farthest = float(max(abs(self.low), abs(self.high)))
+        without, within = (self.system.beta_flip(self.rough(x)) for x in (0, farthest))
+        return farthest / (within - without) if within > without else farthest
+
+    @property
+    def unit(self) -> float:
+        """The change of the parameter that costs a spin as much as heat and all its other terms."""
+        if self.axis == BETA:
+            return 0.0
+        return self.thermal_unit * (1 + self.system.beta_flip(self.rough(0)))
+
+    def scale(self, place: float, unit: float | None = None) -> float:
+        """What widths at `place` are compared with. The `unit` may be given, to save time.
+
+        That is the size of the value in the model's own terms, or a narrower range, to a limit.
+        """
+        size = abs(place) + (self.unit if unit is None else unit)
+        if self.axis == BETA:
+            return size
+        return min(size, max(float(self.high - self.low), size / ZOOM))
 
     def grid(self) -> list[float]:
         """The values at which the global search is made."""
@@ -96,22 +116,15 @@ class Segment(NamedTuple):
         high = float(self.high)
         if self.axis != BETA:
             # Unequal steps keep the inner points off the simple numbers, where phases are tied.
-            return list((low + (high - low) * np.linspace(0, 1, _STEPS + 1) ** 1.001).tolist())
+            parts = np.linspace(0, 1, _STEPS + 1)[:-1] ** _UNEVEN
+            return [*(low + (high - low) * parts).tolist(), high]
         start = low or min(hottest_beta(self.system, self.origin), high / 2)
         count = math.ceil(math.log(high / start) / math.log(_BETA_RATIO)) + 1
         if low:
             return list(np.geomspace(start, high, max(count, 9)).tolist())
         # Forbidden states may cause order however hot it is.
-        hotter = [start * 1e-9, start / 100, start / 10] if self.system.graph.is_constrained else []
+        hotter = [start * part for part in _HOTTER] if self.system.graph.is_constrained else []
         return [*hotter, *np.geomspace(start, high, count).tolist()]
-
-    def search(self) -> tuple[MinimumFinder, list[Minimum]]:
-        """The lowest minima on the `grid`, but for points too flat to have one."""
-        equations = max(map(self.system.search_space, self.ends), key=len)
-        minima = MinimumFinder(self.system, equations, SMALLEST_JUMP)
-        points = list(map(self.rough, self.grid()))
-        near = [[j for j in (k - 1, k + 1) if 0 <= j < len(points)] for k in range(len(points))]
-        return minima, list(filter(None, minima.grid(points, near, effort=3)))
 
 
 def _fraction(number: Real) -> Fraction:

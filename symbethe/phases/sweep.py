@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import itertools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from symbethe import tasks
 from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
-from symbethe.errors import SolverError
 from symbethe.model.point import Point
-from symbethe.phases import search
-from symbethe.phases.events import Event, Jump, classify
+from symbethe.phases.branches import Branch
 from symbethe.phases.minima import Minimum
-from symbethe.phases.segment import Segment
+from symbethe.phases.narrowing import Interval
+from symbethe.phases.search import PathPartition
 from symbethe.reading.ranges import Range
 from symbethe.states import solve
 from symbethe.states.equilibrium import JudgedSolution
@@ -34,7 +33,6 @@ class Mark(NamedTuple):
     """A transition `at` a value of the axis, with the solutions within a millionth of it."""
 
     at: float
-    first_order: bool
     below: Solution
     above: Solution
 
@@ -88,22 +86,15 @@ def _along(
     return [x for part in tasks.run("sweep", function, chunks, executor, progress) for x in part]
 
 
-def marks(segment: Segment) -> list[Mark]:
-    """The transitions on `segment`, for a picture. They are not proven."""
-    minima, nodes = segment.search()
-    intervals = search.narrow(minima, [search.Path(segment.axis, segment.scale, nodes)])
+def marks(partition: PathPartition) -> list[Mark]:
+    """The transitions of a search that have a minimum close by on both sides, for a picture."""
+    path = partition.path
     found = []
-    for interval, event in zip(intervals, classify(minima, intervals), strict=True):
-        if isinstance(event, Event) and not interval.is_wide:
-            with contextlib.suppress(SolverError):
-                found.append(
-                    Mark(
-                        event.at,
-                        isinstance(event, Jump),
-                        _limit(interval.low),
-                        _limit(interval.high),
-                    )
-                )
+    for below, above in itertools.pairwise(partition.stretches):
+        if below.after and below.nodes and above.nodes:
+            sides = below.nodes[-1], above.nodes[0]
+            if not Interval(path, *sides).is_wide:
+                found.append(Mark(below.after.at, *map(_limit, sides)))
     return found
 
 
@@ -112,6 +103,6 @@ def _limit(node: Minimum) -> Solution:
     exact = Point(point.beta, {k: Fraction(x) for k, x in point.parameters.items()})
 
     def report() -> Solution:
-        return solve.report(JudgedSolution(node.phase.enclose(exact, 1e-2), True, False, []), 6)
+        return solve.report(JudgedSolution(Branch(node.phase).at(exact), True, False, []), 6)
 
     return prove(node.phase.system, exact, 6, report)

@@ -2,7 +2,8 @@
 
 None of them decides a digit: they decide where balls are asked, and so what can be missed. A
 *distance* between two minima is the largest change of a probability, or of the slope of the free
-energy in units of its range. A *width* is relative: to beta, or to the range of a parameter.
+energy in units of its range. A *width* is relative to `Segment.scale`, which is in the
+model's own unit. A difference of Phi is relative to ``1 + |Phi|``.
 """
 
 # Widths
@@ -21,6 +22,19 @@ STABILITY_WIDTH = 1e-8
 """Of a change of stability in a phase whose symmetry is imposed, where floats do not go flat."""
 GLASS_WIDTH = 5e-3
 """Of the bound of Kesten and Stigum, which is interpolated and then quoted to four digits."""
+HIDDEN_REACH = 1e-3
+"""How far the proof looks for an instability that the cavity fields cannot hold."""
+SPINODAL_REACH = 1e-2
+"""How far it looks for a spinodal, before which floats lose the phase."""
+ZOOM = 100
+"""How much finer than the model's own unit a narrow range of a parameter makes the search."""
+
+# Differences of Phi
+
+TIE = 1e-12
+"""Within which floats cannot rank two minima, so that balls do."""
+CLEARLY_LOWER = 1e-10
+"""By which one solution beats another, whatever the error of floats in a flat direction."""
 
 # Distances
 
@@ -36,6 +50,10 @@ PERSISTS = 1 / 4
 """The part of a jump by which each phase may move across it, and still be the same phase."""
 SAME_BRANCH = 0.02
 """The most that a minimum moves in one step, while it is followed to its spinodal."""
+FLOAT_ERROR = 1e-3
+"""The most by which the logs of a minimum, or of a mode, are off next to a transition."""
+PUSH = 1e-2
+"""Along a soft mode: enough to show its symmetry, and too little to leave its valley."""
 
 # Eigenvalues and moments
 
@@ -47,5 +65,37 @@ EIGENVALUE_NOISE = 1e-12
 """The rounding of an eigenvalue of order 1."""
 MARGINAL_GROWTH = 1e-9
 """By how much a factor of growth must exceed 1: a marginal mode sits at 1 within rounding."""
+CLEAR_GROWTH = 1e-6
+"""The same on a grid, whose points may lie next to a transition."""
+ROUGH_VALUE = 1e-6
+"""Of the largest value of a quantity, within which of its target floats do not tell its side."""
 NO_MOMENT = 1e-12
 """The rounding in a sum of probabilities times moments."""
+SMALLEST_POWER = 0.05
+"""Of the distance to a freezing, with which a probability that dies out there must fall."""
+
+
+# Following the lines of a diagram. Lengths are in parts of its frame.
+
+LONGEST_STEP = 0.04
+"""Along a line. A third phase that covers less of it than this may be stepped over."""
+LARGEST_TURN = 0.25
+"""The angle by which a line may turn in one step. More may be a corner, where another begins."""
+GRAIN = 1e-7
+"""In units of the temperature: the step for a gradient, and how near a line its points must be."""
+ON_FRAME = 1e-12
+"""The rounding of a position."""
+NEAR_LINE = 3e-3
+"""From the chords of a line, within which a point may lie on it: more than a step can sag."""
+LARGEST_SAG = 3e-3
+"""Of a line from the chord between two of its points, past which it gets one more."""
+OVERHANG = 1e-3
+"""How far lines are followed beyond the frame, so that one along its edge lies within."""
+COLDEST = 1 / 300
+"""The temperature at which a line is left for its foot at T = 0, unless the grid goes lower."""
+NEARLY_COLD = 1 / 15
+"""That from which it is joined to its foot all the same, if floats go flat on the way down."""
+BOXES_AT_CORNER = (1e-3, 2e-4, 1e-2, 4e-5, 4e-2)
+"""The boxes, in units of the temperature, that are tried around an end that is known well."""
+BOXES_AT_MERGER = (1e-2, 2e-3, 4e-2, 4e-4, 0.1)
+"""The same where phases merge, so that floats lose the line some way from its end."""

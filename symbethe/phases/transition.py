@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 from symbethe.algebra import reals, typeset
-from symbethe.algebra.rationals import spell
+from symbethe.algebra.rationals import rounded_outwards, spell
 from symbethe.algebra.values import Value
 from symbethe.errors import InputError, SolverError, quote
 from symbethe.model.point import BETA
@@ -239,6 +239,7 @@ class Transitions(Stored, Sequence[Transition]):
 
     Along a `parameter`, they are those in its `range` by rising value, and `beta_max` is None.
     If `complete`, it is proven that there is no other. `end_phases` names the phases at both ends.
+    `unresolved` has the intervals in which the search could not settle what happens.
     """
 
     transitions: tuple[Transition, ...]
@@ -249,6 +250,7 @@ class Transitions(Stored, Sequence[Transition]):
     end_phases: tuple[str | None, str | None] = (None, None)
     parameter: str | None = None
     range: tuple[Fraction, Fraction] | None = None
+    unresolved: tuple[tuple[Fraction, Fraction], ...] = ()
 
     @classmethod
     def _on(
@@ -258,13 +260,14 @@ class Transitions(Stored, Sequence[Transition]):
         notes: Sequence[str],
         complete: bool,
         phases: tuple[str | None, str | None],
+        unresolved: Sequence[tuple[float, float]],
     ) -> Transitions:
         named = segment.axis != BETA
         ends = (segment.low, segment.high)
         limit, name = (None, segment.name) if named else (segment.high, None)
-        return cls(
-            tuple(found), limit, tuple(dict.fromkeys(notes)), complete, None, phases, name, ends
-        )
+        spans = tuple(rounded_outwards(*span) for span in unresolved)
+        notes = tuple(dict.fromkeys(notes))
+        return cls(tuple(found), limit, notes, complete, None, phases, name, ends, spans)
 
     @property
     def percolation_threshold(self) -> sympy.Expr | None:
@@ -286,6 +289,7 @@ class Transitions(Stored, Sequence[Transition]):
             **(searched if self.parameter else {"beta_range": ends}),
             "end_phases": list(self.end_phases),
             "complete": self.complete,
+            "unresolved": [list(map(spell, span)) for span in self.unresolved],
             **({"percolation_threshold": self._percolation.text} if self._percolation else {}),
             "notes": list(self.notes),
         }

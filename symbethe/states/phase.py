@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -102,6 +102,19 @@ class Phase:
         for a, size in zip(self.partition, self.full.sizes, strict=True):
             sizes[a] += size
         return tuple(sorted(sizes))
+
+    @property
+    def symmetry(self) -> Hashable:
+        """Equal for a phase and its images, wherever they are. It tells more than the `pattern`."""
+        reduced = self.reduced
+        return reduced.remember("key", lambda: (self.pattern, *sorted(reduced.rows.values())))
+
+    def has_symmetry_of(self, other: Phase) -> bool:
+        """Whether both have one `symmetry`."""
+        if self.pattern != other.pattern:
+            return False
+        is_same = self.full is other.full and self.partition == other.partition
+        return is_same or self.symmetry == other.symmetry
 
     @property
     def full_logs(self) -> list[Any]:

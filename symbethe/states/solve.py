@@ -124,15 +124,21 @@ def report(
     elif fixed:
         found = replace(found, **dict[str, Any](fixed))
     locate = locate or PhaseAtPoint(SavedPhase.of(solution.phase), point)
+    values = conditions(system.graph, point, digits) | rounded(found, digits)
     return Solution(
-        conditions(system.graph, point, digits) | rounded(found, digits),
+        values,
         stable=choice.stable,
         complete=choice.complete,
         classes=SolutionLayout.of(system, solution.equations).members,
-        notes=choice.notes,
+        notes=[*choice.notes, *entropy_notes(values)],
         multiplicity=choice.multiplicity,
         later=[LateQuantities(part, locate, system, point.middle(), digits) for part in PARTS],
     )
+
+
+def entropy_notes(values: Mapping[str, Any]) -> list[str]:
+    """A caveat, if the entropy among these `values` is negative."""
+    return [_NEGATIVE] if values["entropy"].text.startswith("-") else []
 
 
 def conditions(graph: FactorGraph, point: Point, digits: int) -> dict[str, Any]:
@@ -178,9 +184,8 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
     given = conditions(system.graph, point, digits)
     if point.beta == 0:
         main, rest = (rounded(x, digits) for x in at_infinite_temperature(system, point))
-        return Solution(
-            given | main | rest, stable=True, complete=True, classes=system.class_members()
-        )
+        classes = system.class_members()
+        return Solution(given | main | rest, stable=True, complete=True, classes=classes)
     cold = replace(point, beta=frozen_beta(system, point))
     if (doubtful := system.hides_instabilities(point)) and system.base.multipliers:
         # Much colder, several kinds of cell are too flat to be found quickly.
@@ -194,9 +199,7 @@ def _extreme(system: System, point: Point, digits: int) -> Solution:
     ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
     doubts = _doubts(ground, system, cold) if doubtful else []
     stable = not doubts
-    notes = ground.notes + doubts
-    if values["entropy"].text.startswith("-"):
-        notes.append(_NEGATIVE)
+    notes = ground.notes + doubts + entropy_notes(values)
     classes = ground.layout.members
     return Solution(
         given | values, stable=stable, complete=ground.complete, classes=classes, notes=notes

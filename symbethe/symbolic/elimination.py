@@ -24,6 +24,8 @@ MAX_TERMS = 6000
 """The most terms that a resultant may be expected to have."""
 
 MAX_COMPONENTS = 12
+MAX_DEGREE = 600
+"""In any one variable, of a polynomial that is factored or whose roots are isolated."""
 
 
 class CavityEquation(NamedTuple):
@@ -73,6 +75,8 @@ class Eliminator:
 
     def sign(self, polynomial: fmpq_mpoly) -> int:
         """The sign of `polynomial`, if it is shown to be the same over the whole range; else 0."""
+        if max(polynomial.degrees()) > MAX_DEGREE:
+            raise Unaffordable
         gens = self.variables.ring.gens()
         shifted = polynomial.compose(*(x + k for x, k in zip(gens, self._floors, strict=True)))
         signs = {1 if c > 0 else -1 for c in shifted.coeffs()}
@@ -87,7 +91,7 @@ class Eliminator:
 
     def factors(self, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
         """The irreducible factors that may vanish."""
-        if len(polynomial) > 4 * MAX_TERMS:
+        if len(polynomial) > 4 * MAX_TERMS or max(polynomial.degrees()) > MAX_DEGREE:
             raise Unaffordable
         return [factor for factor, _ in polynomial.factor()[1] if not self.sign(factor)]
 

@@ -65,7 +65,8 @@ def test_a_line_is_followed_where_it_bends_back():
 def test_ferromagnet_has_a_first_order_line_at_zero_field():
     lines = {line.kind: line for line in sb.hypercubic(2).diagram("field", "0:1:4").lines}
     assert set(lines["first"].parameter) == {0}
-    assert lines["continuous"].temperature.tolist() == [2.770782562]
+    assert lines.keys() == {"first", "critical"}
+    assert lines["critical"].temperature.tolist() == [2.770782562]
 
 
 def test_named_coupling_from_the_command_line(run):

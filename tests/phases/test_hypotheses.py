@@ -12,14 +12,15 @@ import symbethe as sb
 from symbethe.algebra.digits import NoRoot, precision
 from symbethe.model.point import BETA, Point
 from symbethe.phases import branches, completeness
-from symbethe.phases.diagram import crossings, ends
-from symbethe.phases.diagram.lines import Grid
+from symbethe.phases.diagram import ends
+from symbethe.phases.diagram.frame import Box, Frame
 from symbethe.phases.events import Freezing
-from symbethe.phases.levels import Level
+from symbethe.phases.levels import Level, PhaseAtLevel
 from symbethe.phases.minima import MinimumFinder
 from symbethe.phases.segment import Segment
 from symbethe.reading.constants import real
 from symbethe.states import subdivision
+from symbethe.states.late import SavedPhase
 from symbethe.states.phase import Phase
 from symbethe.symbolic import coexistence
 
@@ -55,7 +56,7 @@ def test_the_margin_on_the_free_energy_covers_its_rounding():
     system = sb.bethe(4, field="0.1")._system
     proof = completeness._Subdivision(system)
     centres = np.random.default_rng(0).uniform([-30, 0.1], [30, 20], (200, 2))
-    proof._sizes = subdivision.exponent_sizes(system.base, list(map(Point, centres[:, 1])))
+    proof._sizes = subdivision.exponent_sizes(system.base, proof._points(centres[:, 1]))
     boxes = subdivision.Boxes(np.arange(200), centres, 0 * centres)
     errors = []
     with mpmath.workdps(50):
@@ -63,7 +64,7 @@ def test_the_margin_on_the_free_energy_covers_its_rounding():
         for (x, beta), found in zip(
             centres, proof._potential(centres, 0 * centres)[0], strict=True
         ):
-            x, beta = mpmath.mpf(x), mpmath.mpf(beta)
+            x, beta = mpmath.mpf(x), mpmath.mpf(beta) * proof._unit
             weight = {
                 1: mpmath.exp(3 * x / 4 + beta * field / 4),
                 -1: mpmath.exp(-beta * field / 4),
@@ -113,23 +114,25 @@ def potts_phase(system, logs, point):
 def test_a_special_point_is_an_equilibrium_next_to_its_lines(logs, beta, is_kept, monkeypatch):
     system = sb.bethe(3, spins="potts:3", field="H")._system
     point = Point(Fraction(beta), {"H": Fraction(0)})
-    solvers = [("triple", lambda: potts_phase(system, logs, point))]
-    monkeypatch.setattr(crossings, "special_points", lambda *_: solvers)
-    end = SimpleNamespace(point=Point(1.36, {"H": 0.0}), near=point)
-    finder = ends.Ends(MinimumFinder(system, system.base, 0.05), "H", 6, (), Fraction(0))
-    grid = Grid(("H", BETA), [-0.1, 0, 0.1], [1.35, 1.36, 1.37])
-    assert bool(finder._meeting([end], grid, lambda *_: False)) == is_kept
+    monkeypatch.setattr(
+        ends, "solvers", lambda *_: [("triple", lambda: potts_phase(system, logs, point))]
+    )
+    frame = Frame(system, point, ((Fraction(-1), Fraction(1)), (Fraction(0), Fraction(1))))
+    finder = ends.JunctionFinder(MinimumFinder(system, system.base, 0.05), frame, None, None, 6)
+    box = Box.around([frame.position(point.moved(BETA, 1.36))], 0.02)
+    crossing = SimpleNamespace(near=point, path=SimpleNamespace(nodes=[]))
+    assert bool(finder._solved([], box, [crossing])) == is_kept
 
 
 def test_a_level_on_a_metastable_branch_is_refused():
     """The paramagnet of this Potts model is metastable from beta = 1.347 to 1.386."""
     segment = up_to(sb.bethe(3, spins="potts:3"), 2)
     minima = MinimumFinder(segment.system, segment.system.base, 0.01)
-    low, high = minima.lowest([segment.rough(1.3), segment.rough(1.38)], effort=3)
+    (hot,) = minima.lowest([segment.rough(1.3)], effort=3)
 
     def solve_at(beta):
-        energy = Fraction(-1.5 * math.exp(beta) / (math.exp(beta) + 2))
-        return Level(segment, "energy", energy).solve(low, high, 10)
+        level = Level(segment, "energy", Fraction(-1.5 * math.exp(beta) / (math.exp(beta) + 2)))
+        return level.solve(PhaseAtLevel(level, SavedPhase.of(hot.phase), 1.3, 1.38), 10)
 
     assert float(solve_at(1.32).beta) == pytest.approx(1.32)
     with pytest.raises(sb.SolverError):

@@ -21,7 +21,7 @@ from symbethe.algebra.values import Value
 from symbethe.disorder.exact.instabilities import Instability, ParamagnetPath, in_temperature
 from symbethe.disorder.exact.paramagnet import Paramagnet
 from symbethe.model.laws import FACTOR, FiniteLaw
-from symbethe.phases.diagram.crossings import Place
+from symbethe.phases.diagram.frame import Place
 from symbethe.phases.diagram.plane import PhaseLine, Region
 from symbethe.phases.naming import PARAMAGNET
 

@@ -84,9 +84,9 @@ class Population:
             products = term.products(draws)
             energies = term.energies(products)
             least = energies.reshape(-1, energies.shape[-1]).min(axis=0)
-            logs = np.where(
-                np.isinf(energies), -np.inf, -self.plan.beta * np.nan_to_num(energies - least)
-            )[..., None, :]
+            is_forbidden = np.isinf(energies)
+            excess = np.where(is_forbidden, 0, energies - least)
+            logs = np.where(is_forbidden, -np.inf, -self.plan.beta * excess)[..., None, :]
             weights = logs[:-1] - logs[-1] if key[0] == "site" else np.exp(logs)
             own = (x.astype(self.messages[0].dtype) for x in (products, weights))
             self._samples[key] = Sample(next(own), next(own), float(least.mean()))

@@ -3,6 +3,9 @@
 A change is then the zero of one of three test functions, which are smooth across it: the growth of
 a mode that breaks the symmetry, the growth of random changes (the edge of a glass, or the line of
 de Almeida and Thouless), and the difference of two free energies.
+
+A transition stands only if independent runs on its two sides differ beyond their errors. A change
+for which they do not is unresolved.
 """
 
 from __future__ import annotations
@@ -17,9 +20,11 @@ import numpy as np
 from symbethe import tasks
 from symbethe.algebra.estimates import Estimate
 from symbethe.algebra.forms import Form
+from symbethe.algebra.rationals import rounded_outwards
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.paramagnet import Paramagnet
-from symbethe.disorder.populations.estimators import Effort, Workers, difference
+from symbethe.disorder.populations import bracketing
+from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort, Workers, difference
 from symbethe.disorder.populations.solutions import SampledSolutions, lowest_free_energy
 from symbethe.disorder.symmetry import Start
 from symbethe.model.laws import Floats
@@ -36,6 +41,9 @@ SMALLEST_JUMP = 0.15
 ORDER = "order"
 GLASS = "glass"
 JUMP = "jump"
+UNRESOLVED = "unresolved"
+_WIDTH = 0.02  # of beta or of half the range, to which a change is bisected
+_GOAL = 1 / 4  # of that width: the error that is sought
 
 
 class SampledPhase(NamedTuple):
@@ -48,14 +56,20 @@ class SampledPhase(NamedTuple):
     probabilities: Floats
     symmetries: int
 
+    def gap(self, other: SampledPhase) -> float:
+        """The largest change of a probability."""
+        return float(np.abs(self.probabilities - other.probabilities).max())
+
     def distance(self, other: SampledPhase) -> float:
-        """The largest change of a probability; it is infinite between unlike phases."""
-        gap = float(np.abs(self.probabilities - other.probabilities).max())
-        return gap if self.phase == other.phase else np.inf
+        """The `gap`, which counts as infinite between unlike phases."""
+        return self.gap(other) if self.phase == other.phase else np.inf
 
 
 class EstimatedTransition(NamedTuple):
-    """A transition of this `order` at an estimated place on `axis`, between two readings."""
+    """A transition of this `order` at an estimated place on `axis`, between two readings.
+
+    If its order is `UNRESOLVED`, the readings differ, and all between them is in doubt.
+    """
 
     order: str
     axis: str
@@ -64,9 +78,14 @@ class EstimatedTransition(NamedTuple):
     high: SampledPhase
 
     @property
+    def span(self) -> tuple[Fraction, Fraction]:
+        """The places of its readings."""
+        return rounded_outwards(self.low.place[self.axis], self.high.place[self.axis])
+
+    @property
     def leaves_paramagnet(self) -> bool:
         """Whether the paramagnet turns unstable there."""
-        return self.order != "first" and PARAMAGNET in (self.low.phase, self.high.phase)
+        return self.order == "continuous" and PARAMAGNET in (self.low.phase, self.high.phase)
 
 
 class Scanner(NamedTuple):
@@ -121,7 +140,7 @@ class Scanner(NamedTuple):
             phase,
             start,
             tests,
-            np.concatenate(best.probabilities),
+            solutions.orders.shape(best.probabilities),
             len(solutions.orders.swaps),
         )
 
@@ -151,31 +170,66 @@ class Scanner(NamedTuple):
             root = _root(ends, [low.tests[test], high.tests[test]])
             at = Estimate(root, np.hypot(root.error, at.error / 5))
         change = EstimatedTransition("first" if test == JUMP else "continuous", axis, at, low, high)
-        if bounds and not (self.paramagnet and change.leaves_paramagnet):
-            change = change._replace(at=self._refined(change, test, width, bounds) or at)
-        return [change]
+        if self.paramagnet and change.leaves_paramagnet:  # which is proven elsewhere
+            return [change]
+        if test == JUMP:
+            return self._confirmed(change, width, bounds)
+        return self._refined(change, test, width, bounds) if bounds else [change]
+
+    def _independent(self, place: float) -> Scanner:
+        """One whose random numbers are its own, and the same whenever it is made for `place`."""
+        entropy = self.seed, int(np.float64(place).view(np.uint64))
+        return self._replace(seed=int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+
+    def _confirmed(
+        self, change: EstimatedTransition, width: float, bounds: Sequence[float] | None
+    ) -> list[EstimatedTransition]:
+        """A jump, if fresh runs on its two sides show it too; nothing if they are alike."""
+        axis = change.axis
+        low, high = (
+            self._independent(x.place[axis]).read(x.place, FINE if bounds else COARSE)
+            for x in (change.low, change.high)
+        )
+        jumps = change.low.gap(change.high) >= SMALLEST_JUMP
+        if not jumps and low.distance(high) < SMALLEST_JUMP:
+            return []
+        has_two_sides = low.gap(high) >= SMALLEST_JUMP
+        if not (jumps or has_two_sides):
+            return [change._replace(order=UNRESOLVED)]
+        refined = self._refined(change, JUMP, width, bounds) if bounds else []
+        if refined and refined[0].order != UNRESOLVED:
+            return refined
+        if has_two_sides:  # its phases coexist too briefly for more
+            return [change]
+        return [change._replace(order=UNRESOLVED)] if refined else self._widened(change, width)
+
+    def _widened(self, change: EstimatedTransition, width: float) -> list[EstimatedTransition]:
+        """A jump that fresh runs put outside its first bracket, if they show it in a wider one."""
+        axis = change.axis
+        places = (change.at + sense * min(width, abs(change.at) / 2) for sense in (-1, 1))
+        low, high = (self._independent(x).read({**change.low.place, axis: x}) for x in places)
+        if low.gap(high) < SMALLEST_JUMP:
+            return [change._replace(order=UNRESOLVED)]
+        return [change._replace(at=Estimate(change.at, width / 2))]
 
     def _refined(
-        self, change: EstimatedTransition, test: str, step: float, bounds: Sequence[float]
-    ) -> Estimate | None:
-        """The zero of a line through three precise values of `test`, if they are near it."""
-        values: dict[float, Estimate] = {}
-        for place in (change.at + k * step for k in (0, -1, 1, -2, 2, -3, 3)):
-            if (
-                bounds[0] <= place <= bounds[1]
-                and (value := self._test(change, test, place)) is not None
-            ):
-                values[place] = value
-            if (
-                len(values) >= 3
-                and abs((root := _root(*zip(*values.items(), strict=True))) - change.at) < 3 * step
-            ):
-                return root
-        return None
+        self, change: EstimatedTransition, test: str, width: float, bounds: Sequence[float]
+    ) -> list[EstimatedTransition]:
+        """The `change` at the zero of `test`, if precise runs bracket one."""
+
+        def value(place: float) -> Estimate | None:
+            return self._independent(place)._test(change, test, place)
+
+        found = bracketing.bracket(value, change.at, width, bounds)
+        if not found:
+            return [change._replace(order=UNRESOLVED)]
+        if test != JUMP and found.before * change.low.tests[test] < 0:
+            return []  # noise has turned the readings round next to a transition
+        return [change._replace(at=bracketing.zero(value, found, _GOAL * width))]
 
     def _test(self, change: EstimatedTransition, test: str, place: float) -> Estimate | None:
         solutions = self.solutions({**change.low.place, change.axis: place}, FINE)
-        sides = change[-2:]
+        sides = change.low, change.high
         if test == ORDER:
             return solutions.order
         if test == GLASS:
@@ -200,17 +254,29 @@ class Scanner(NamedTuple):
             fewest = min(x.symmetries for x in readings)
             kept = [x for x in readings if x.symmetries == fewest]
             bounds = (
-                (0 if axis == BETA else readings[0].place[axis]),
+                (readings[0].place[axis] / 2 if axis == BETA else readings[0].place[axis]),
                 np.inf if axis == BETA else readings[-1].place[axis],
             )
             for low, high in itertools.pairwise(kept):
                 scale = high.place[axis] if axis == BETA else (bounds[1] - bounds[0]) / 2
-                width = 0.02 * scale if refine else (high.place[axis] - low.place[axis]) / 3
+                width = _WIDTH * scale if refine else (high.place[axis] - low.place[axis]) / 3
                 if low.distance(high) >= SMALLEST_JUMP:
                     jobs.append((low, high, axis, width, bounds if refine else None))
-        return [
-            x for found in tasks.run("transitions", self.changes, jobs, *workers) for x in found
-        ]
+        results = tasks.run("transitions", self.changes, jobs, *workers)
+        changes = [change for found in results for change in found]
+        return _distinct(changes) if refine else changes
+
+
+def _distinct(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransition]:
+    """The `changes` on one path, without those that noise has shown a second time."""
+    kept: list[EstimatedTransition] = []
+    for change in changes:
+        phases = change.order, change.low.phase, change.high.phase
+        alike = (x for x in kept if (x.order, x.low.phase, x.high.phase) == phases)
+        gaps = (difference(change.at, x.at) for x in alike)
+        if change.order == UNRESOLVED or all(abs(x) > SIGNIFICANT * x.error for x in gaps):
+            kept.append(change)
+    return kept
 
 
 def _root(places: Sequence[float], values: Sequence[Estimate]) -> Estimate:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,8 +22,7 @@ from symbethe.disorder.symmetry import PossibleOrders, Start
 from symbethe.model.laws import Floats
 from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
 
-if TYPE_CHECKING:
-    pass
+_FAINT = 3  # times the noise, below which the kind of an order cannot be read off it
 
 
 class SampledSolutions:
@@ -92,17 +90,19 @@ class SampledSolutions:
         ordered = list(map(self.run, self.orders.staggered or self.orders.starts))
         return [x for x in ordered if self.symmetry_of(x) != PARAMAGNET] or ordered
 
-    def symmetry_of(self, solution: SampledSolution) -> str:
-        """The name of its phase, but for any freezing."""
+    def symmetry_of(self, solution: SampledSolution, margin: float = 1) -> str:
+        """The name of its phase, but for any freezing, with its noise times a `margin`."""
         if not solution.plan.start.states:
             return PARAMAGNET
-        return self.orders.name([np.array(row) for row in solution.probabilities], solution.noise)
+        rows = [np.array(row) for row in solution.probabilities]
+        return self.orders.name(rows, margin * solution.noise)
 
     def name(self, solution: SampledSolution) -> str:
         """The name of its phase."""
         name = self.symmetry_of(solution)
         states = solution.plan.start.states
-        if name == PARAMAGNET and states and self.order and self.order > 0:  # it is still too faint
+        is_faint = self.symmetry_of(solution, _FAINT) == PARAMAGNET
+        if is_faint and states and self.order and self.order > 0:  # its start tells more
             return self.orders.name(
                 [np.eye(n)[s] for n, s in zip(solution.plan.states, states, strict=True)], 1e-9
             )

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symbethe.cavity.floats import Indices
 from symbethe.disorder.populations.sampling import Population, swapped
 from symbethe.disorder.symmetry import OrderMode
 from symbethe.model.laws import Floats
@@ -18,6 +19,7 @@ from symbethe.model.laws import Floats
 _STEP = 1e-6  # the size of the change
 _FAINT = 0.2  # the least share of a change that its mean must have
 _BLOCK = 32  # like messages, among which such a change is averaged
+_ALIKE = 0.1  # the most by which the logs of two messages differ that share a random change
 
 
 def growth(population: Population, mode: OrderMode | None, sweeps: int) -> float:
@@ -30,11 +32,10 @@ def growth(population: Population, mode: OrderMode | None, sweeps: int) -> float
     """
     messages, rate = population.messages, population.rate
     population.rate = renewed = min(rate, 1 / 2) if mode else rate
-    changes = [population.random.standard_normal(x.shape) for x in messages]
     if mode:
         factor = _of_mean(population, mode, sweeps)
     else:
-        factor = _of_variance(population, changes, sweeps)
+        factor = _of_variance(population, math.ceil(sweeps / renewed))
     population.messages, population.rate = messages, rate
     return 1 + (factor - 1) / renewed
 
@@ -53,15 +54,44 @@ def _step(
     return before, after
 
 
-def _of_variance(population: Population, changes: Sequence[Floats], sweeps: int) -> float:
+def _of_variance(population: Population, sweeps: int) -> float:
     plain = OrderMode((1,) * len(population.plan.states), None)
+    random = population.random
+    changes = [random.standard_normal(x.shape) for x in population.messages]
     factors = []
     for _ in range(sweeps):
         after = _step(population, changes, plain)[1]
         factors.append(_mean_square(after))
-        changes = [x * (1 - 2 * population.random.integers(2, size=x.shape[-1])) for x in after]
+        changes = [_shared(*pair, random) for pair in zip(population.messages, after, strict=True)]
     late = _late(factors)
     return float(np.prod(late) ** (1 / len(late)))
+
+
+def _shared(messages: Floats, changes: Floats, random: np.random.Generator) -> Floats:
+    """The `changes` with random signs, and shared among like `messages` with their variance kept.
+
+    At a low temperature most messages are frozen and pass no change on. The few that carry one
+    would die out by chance, and with them the growth. What becomes of a change depends only on its
+    message, so pairs of like ones may be rotated into each other.
+    """
+    order = _by_likeness(messages)
+    logs = messages[:, 0, order].reshape(len(messages), -1, _BLOCK)
+    shared = changes * (1 - 2 * random.integers(2, size=changes.shape[-1]))
+    blocks = shared[:, 0, order].reshape(logs.shape)
+    members = np.arange(_BLOCK)
+    for bit in range(_BLOCK.bit_length() - 1):
+        partners = members ^ 1 << bit
+        are_alike = np.abs(logs - logs[..., partners]).max(axis=0) < _ALIKE
+        rotated = (np.where(members < partners, blocks, -blocks) + blocks[..., partners]) / 2**0.5
+        blocks = np.where(are_alike, rotated, blocks)
+    shared[:, 0, order] = blocks.reshape(len(messages), -1)
+    return np.asarray(shared * (1 - 2 * random.integers(2, size=changes.shape[-1])))
+
+
+def _by_likeness(messages: Floats) -> Indices:
+    """Whole blocks of members, in an order in which equal messages follow one another."""
+    order = np.argsort(np.arange(1, len(messages) + 1) ** 0.5 @ messages[:, 0])
+    return order[: len(order) // _BLOCK * _BLOCK]
 
 
 def _of_mean(population: Population, mode: OrderMode, sweeps: int) -> float:
@@ -93,8 +123,7 @@ def _coherent(messages: Floats, changes: Floats) -> Floats:
     """Only the mean change of like messages matters. In a glass, the scatter would swamp it."""
     if np.mean(changes**2) < 4 * np.mean(changes.mean(axis=-1) ** 2):
         return changes
-    order = np.argsort(np.arange(1, len(messages) + 1) ** 0.5 @ messages[:, 0])
-    order = order[: len(order) // _BLOCK * _BLOCK]
+    order = _by_likeness(messages)
     means = changes[..., order].reshape(len(changes), 1, -1, _BLOCK).mean(axis=-1)
     changes[..., order] = means.repeat(_BLOCK, axis=-1)
     return changes

@@ -1,7 +1,7 @@
 """Phase diagrams, in the order in which data passes the files.
 
-1. `plane` lays a grid over the two parameters, and searches each of its lines.
-2. `crossings` proves the points at which transitions cross those.
-3. `lines` joins them.
-4. `ends` finds where the lines end: on one another, by themselves, or at T = 0.
+1. `plane` lays a `grid` over the `frame` of two parameters. Each of its lines is searched.
+2. `lines` takes the crossings on those as seeds, from which `tracing` follows each line.
+3. `ends` finds what a line ends in, and `special_points` solves for that. `feet` takes it to T = 0.
+4. `doubts` gathers what is left unresolved.
 """

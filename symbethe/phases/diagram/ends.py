@@ -1,231 +1,197 @@
-"""Where the lines of a phase diagram end: on one another, by themselves, or at T = 0."""
+"""What a line of a diagram ends in, within the frame.
+
+The sides of a small box around its end are searched. The lines that cross them say what kind of
+point lies within, which is then solved for. It must lie in the box, and be an equilibrium. If not,
+the box may hold two points, or none, and another size is tried.
+"""
 
 from __future__ import annotations
 
-import contextlib
-import functools
 import itertools
-import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-from symbethe.algebra.forms import Form
-from symbethe.algebra.values import Value
-from symbethe.cavity.climbing import climb
+import numpy as np
+
+from symbethe.algebra.rationals import simple_numbers
+from symbethe.cavity.floats import Floats
 from symbethe.cavity.system import System
 from symbethe.errors import SolverError
 from symbethe.model.point import Point
-from symbethe.phases.diagram import crossings, lines
-from symbethe.phases.diagram.crossings import Crossing, Place
-from symbethe.phases.diagram.lines import Grid
-from symbethe.phases.minima import MinimumFinder
+from symbethe.phases.crossings import Crossing, digits_of
+from symbethe.phases.diagram.frame import Box, Frame, Place, generic_decimal
+from symbethe.phases.diagram.grid import Grid, is_symmetric
+from symbethe.phases.diagram.special_points import Solver, on_symmetric_line, solvers, symmetries
+from symbethe.phases.diagram.tracing import Tip
+from symbethe.phases.minima import MinimumFinder, exceeds
+from symbethe.phases.narrowing import Path
+from symbethe.phases.search import PathPartition
+from symbethe.phases.tolerances import BOXES_AT_CORNER, BOXES_AT_MERGER, TIE
 from symbethe.states.precision import prove
 
-Tips = dict[int, Place]
-"""For the last crossing of a line, by its identity, the point at which the line ends."""
+_EFFORT = 8
+_SPARE_DIGITS = 20  # for two roots, one within the other
+_LARGEST_BOX = 0.1  # half its side, in parts of the frame
 
-Behind = Callable[[Place, Point], bool]
 
+class Junction(NamedTuple):
+    """A point at which the lines that cross the sides of a `box` at `around` meet.
 
-class Meeting(NamedTuple):
-    """A special point of one `kind`. `locate` gives its `place` to any number of digits."""
+    Its `kind` is empty if one line only turns a corner there. `locate` gives more digits.
+    """
 
     kind: str
     place: Place
+    position: Floats
     locate: Callable[[int], Place]
+    box: Box
+    around: list[Crossing]
+
+    def takes(self, tip: Tip, line: Crossing) -> bool:
+        """Whether a line with this `tip`, and with the phases of a crossing, ends here."""
+        return self.box.holds(tip.position) and _has_line(self.around, line)
 
 
-class Ends:
-    """Finds the ends of lines in the plane of `axis` and temperature, to so many `digits`.
+def _has_line(around: Sequence[Crossing], line: Crossing) -> bool:
+    """Whether one of the crossings `around` may be on the `line`. One of more symmetry fits any."""
+    alike = (x for x in around if x.kind == line.kind and symmetries(x) == symmetries(line))
+    return bool(around if line.point.exact else any(alike))
 
-    At the `symmetric` values the model has more symmetry, and the grid has a column within
-    `margin` on either side.
-    """
+
+class JunctionFinder:
+    """Finds junctions to so many `digits`. `search` takes paths that have no nodes yet."""
 
     def __init__(
         self,
         minima: MinimumFinder,
-        axis: str,
+        frame: Frame,
+        grid: Grid,
+        search: Callable[[Sequence[Path]], list[PathPartition]],
         digits: int,
-        symmetric: Container[object],
-        margin: Fraction,
     ) -> None:
         self._minima = minima
-        self._axis = axis
+        self._frame = frame
+        self._grid = grid
+        self._search = search
         self._digits = digits
-        self._symmetric = symmetric
-        self._margin = margin
-        self._known: list[tuple[Meeting, Point]] = []
 
-    def join(
-        self, chains: list[list[Crossing]], loose: list[Crossing], tips: Tips, grid: Grid
-    ) -> tuple[list[Meeting], list[list[Crossing]]]:
-        """The points at which `loose` ends meet, which become their `tips`; and the ends left."""
-        meetings, failed = [], []
-        # On a column of higher symmetry, the transition in temperature is the meeting point.
-        centres = [c for c in loose if c.axis != self._axis and c.place[0].exact in self._symmetric]
-        lined = [c for c in chains if len(c) > 1]
-        for centre in (c for c in centres if id(c) not in tips):
-            (cluster,) = (c for c in lines.clusters(loose, grid) if any(x is centre for x in c))
-            ends = [end for end in cluster if self._is_beside(end, centre)]
-            others = ends + self._passing(centre, ends, lined, grid)
-            if others:
-                if kind := _junction(centre, others):
-                    meetings.append(Meeting(kind, centre.place, centre.locate))
-                tips |= {id(end): centre.place for end in (centre, *ends)}
-                loose = [end for end in loose if id(end) not in tips]
-        for cluster in lines.clusters(loose, grid):
-            behind = functools.partial(_is_behind, cluster, chains, tips, grid)
-            found = self._meeting(cluster, grid, behind)
-            if found := found or self._on_another(cluster, chains, grid, behind):
-                meetings.append(found)
-                tips |= {id(end): found.place for end in cluster}
-            else:
-                failed.append(cluster)
-        # A line that crosses the grid only once has a second end, too.
-        for chain in (c for c in chains if not grid.is_on_edge(c[0].point)):
-            if len(chain) == 1 and tips.get(id(chain[0]), chain[0].place) != chain[0].place:
-                chain.append(chain[0]._replace())
-                more, left = self.join(chains, chain[1:], tips, grid)
-                meetings = meetings + more
-                failed = failed + left
-        return list({(m.kind, m.place): m for m in meetings}.values()), failed
-
-    def _is_beside(self, other: Crossing, centre: Crossing) -> bool:
-        gap = abs(other.point[self._axis] - centre.point[self._axis])
-        return other is not centre and gap < 1.01 * self._margin
-
-    def _passing(
-        self, centre: Crossing, ends: Sequence[Crossing], chains: list[list[Crossing]], grid: Grid
-    ) -> list[Crossing]:
-        """The crossings next to `centre` on the lines that pass it, which gain it as a point."""
-        found = []
-        for chain in (c for c in chains if not any(x is end for x in c for end in ends)):
-            link = lines.nearest_link(centre, [chain], grid)
-            if link and all(self._is_beside(c, centre) for c in chain[link[1] : link[1] + 2]):
-                k = link[1]
-                found += chain[k : k + 2]
-                chain.insert(k + 1, chain[k]._replace(place=centre.place))
-        return found
-
-    def _on_another(
-        self, ends: Sequence[Crossing], chains: list[list[Crossing]], grid: Grid, behind: Behind
-    ) -> Meeting | None:
-        """Where a single line ends on one that has like phases on both its stretches."""
-        if len(ends) > 1 or not (link := lines.nearest_link(ends[0], chains, grid)):
-            return None
-        chain, k = link
-        if meeting := self._meeting([*ends, *chain[k : k + 2]], grid, behind):
-            chain.insert(k + 1, chain[k]._replace(place=meeting[1]))
-        return meeting
-
-    def _meeting(self, ends: Sequence[Crossing], grid: Grid, behind: Behind) -> Meeting | None:
-        """The point at which lines with these `ends` meet, if it is an equilibrium."""
-        start = ends[0].point
-        sizes = {axis: 4 * step for axis, step in lines.steps(grid, start).items()}
-
-        def is_near(point: Point) -> bool:
-            return all(abs(point[axis] - start[axis]) < size for axis, size in sizes.items())
-
-        system = self._minima.system
-        near = ends[0].near
-        for kind, solver in crossings.special_points(ends, sizes):
-            for old, point in self._known:
-                if old.kind == kind and is_near(point):
-                    return None if behind(old.place, point) else old
-            with contextlib.suppress(SolverError):
-                place, point, value = _prove(system, near, solver, self._digits)
-                landscape = self._minima.landscape([point])
-                best = climb(landscape, *landscape.starts(8)).best(1)[0]
-                if is_near(point) and best < value + 1e-9 * (1 + abs(value)):
-                    meeting = Meeting(kind, place, functools.partial(_place, system, near, solver))
-                    self._known.append((meeting, point))
-                    return None if behind(place, point) else meeting
+    def at(self, tip: Tip, line: Crossing) -> Junction | None:
+        """The junction at a `tip` of the line through a crossing; None if no box shows one."""
+        units = self._frame.thermal_units(tip.position)
+        too_flat = 0.0  # the size of a box that floats could not search
+        for size in BOXES_AT_CORNER if tip.reason == "corner" else BOXES_AT_MERGER:
+            if size < too_flat:
+                continue
+            half = np.minimum(size * units, _LARGEST_BOX)
+            sides = self._sides(tip.position, half)
+            paths = [
+                self._frame.path(along, fixed, sides[along])
+                for along in (0, 1)
+                for fixed in sides[1 - along]
+            ]
+            partitions = self._search(paths)
+            around = [crossing for x in partitions for crossing in x.crossings]
+            if any(x.unresolved for x in partitions):
+                too_flat = size
+                continue
+            if not _has_line(around, line):
+                continue
+            box = Box.around(list(map(self._frame.position_of, zip(*sides, strict=True))))
+            inner = Box.around([tip.position], half / 2)
+            symmetric = list(self._symmetric_paths(sides))
+            found = self._on_symmetry(symmetric, box, inner, around)
+            found = found or self._solved(symmetric, box, around)
+            if found:
+                return found
         return None
 
-    def at_zero_temperature(
-        self, chains: Sequence[Sequence[Crossing]], grid: Grid, cold: Fraction | int
-    ) -> Tips:
-        """Where the lines that end below the temperature `cold` meet T = 0."""
-        runs = (run for chain in chains if len(chain) > 1 for run in (chain, chain[::-1]))
-        found = ((run[0], self._foot(run, grid)) for run in runs if 1 / run[0].point.beta < cold)
-        return {id(end): tip for end, tip in found if tip}
+    def _sides(self, centre: Floats, half: Floats) -> list[list[Fraction]]:
+        """For each axis, the coordinates of two sides of a box."""
+        corners = [self._frame.coordinates(centre + sense * half) for sense in (-1, 1)]
+        slack = half * self._frame.size / 10
+        return [[generic_decimal(corner[k], slack[k]) for corner in corners] for k in (0, 1)]
 
-    def _foot(self, chain: Sequence[Crossing], grid: Grid) -> Place | None:
-        """The change of the cell's ground state at which the start of `chain` points."""
-        first = chain[0].point
-        later = chain[min(2, len(chain) - 1)].point
-        (x, t), (u, v) = ((p[self._axis], 1 / p.beta) for p in (first, later))
-        if v <= t:
-            return None
-        aim = x - (u - x) * t / (v - t)
-        nearest = min(self._level_crossings, key=lambda change: abs(change - aim), default=None)
-        tolerance = abs(aim - x) + lines.steps(grid, first)[self._axis] / 2
-        if nearest is None or abs(nearest - aim) > tolerance:
-            return None
-        return Place(Value.given(nearest, self._digits), Value("0", Fraction(0)))
+    def _symmetric_paths(self, sides: list[list[Fraction]]) -> Iterator[Path]:
+        """The paths through a box on which the model has more symmetry."""
+        for k, (low, high) in enumerate(sides):
+            known = (x for x in self._grid.symmetric[k] if low < x < high)
+            for value in dict.fromkeys([*known, *simple_numbers(float(low), float(high))]):
+                if is_symmetric(self._minima, self._frame, k, value):
+                    yield self._frame.path(1 - k, value, sides[1 - k], is_symmetric=True)
 
-    @functools.cached_property
-    def _level_crossings(self) -> list[Fraction]:
-        """The values at which the lowest level changes, if the levels are rational lines."""
-        base = self._minima.system.base
-        forms = [axis.form for axis in base.axes]
-        slopes = [form.derivative(self._axis) for form in forms]
-        if base.multipliers or any(axis.surd for axis in base.axes) or any(s.names for s in slopes):
-            return []
-        best: dict[Any, Any] = {}  # for each slope, the largest gain at 0
-        for level in base.levels:
-            slope, minus_energy = (
-                sum((f * k for f, k in zip(row, level, strict=True)), Form()).constant
-                for row in (slopes, forms)
-            )
-            best[slope] = max(minus_energy, best.get(slope, minus_energy))
+    def _on_symmetry(
+        self, symmetric: Sequence[Path], box: Box, inner: Box, around: list[Crossing]
+    ) -> Junction | None:
+        """Where the model has more symmetry, lines meet in a transition of that model."""
+        for partition in self._search(symmetric):
+            if len(partition.crossings) != 1 or partition.unresolved:
+                continue
+            (centre,) = partition.crossings
+            position = self._frame.position(centre.point)
+            if inner.holds(position):
+                locate = partial(_place_of_crossing, centre)
+                kind = _kind_at_symmetry(centre, around)
+                return Junction(kind, Place(*centre.digits[:2]), position, locate, box, around)
+        return None
 
-        def is_shared(x: Fraction) -> bool:
-            minus_energies = [minus_energy + slope * x for slope, minus_energy in best.items()]
-            return minus_energies.count(max(minus_energies)) > 1
+    def _solved(
+        self, symmetric: Sequence[Path], box: Box, around: list[Crossing]
+    ) -> Junction | None:
+        """The junction within `box` that one of the solvers for the lines `around` it finds."""
+        frame = self._frame
+        corners = [frame.point(corner) for corner in box]
+        sizes = {axis: 2 * abs(corners[1][axis] - corners[0][axis]) for axis in frame.axes}
+        near = around[0].near
+        ways = list(solvers(around, sizes))
+        if len(around) > 3 and all(crossing.kind == "first" for crossing in around):
+            for path, line in itertools.product(symmetric, around):
+                ((axis, value),) = path.point(path.low).exact
+                solver = partial(on_symmetric_line, line, axis, value, sizes)
+                if line.point[axis] != value:
+                    ways.append(("triple", solver))
+        for kind, way in ways:
+            try:
+                place, point, phi = _prove(frame.system, near, way, self._digits)
+            except SolverError:
+                continue  # to the next solver; an end that none finds is reported
+            position = frame.position(point)
+            if not box.holds(position):
+                return None
+            nodes = (node for crossing in around for node in crossing.path.nodes)
+            hints = [node.logs for node in nodes]
+            (leaders,) = self._minima.leaders([point], [hints], _EFFORT)
+            if any(exceeds(node.value, phi, TIE) for node in leaders):
+                return None
+            locate = partial(_place, frame.system, near, way)
+            return Junction(kind, place, position, locate, box, around)
+        return None
 
-        meetings = {(best[a] - best[b]) / (b - a) for a, b in itertools.combinations(best, 2)}
-        return sorted(filter(is_shared, meetings))
 
+def _prove(system: System, near: Point, solver: Solver, digits: int) -> tuple[Place, Point, float]:
+    """The point that `solver` finds, with its digits and in floats, and Phi there."""
 
-def _is_behind(
-    ends: Sequence[Crossing],
-    chains: list[list[Crossing]],
-    tips: Tips,
-    grid: Grid,
-    place: Place,
-    point: Point,
-) -> bool:
-    """Whether `point`, at `place`, belongs to the far end of the line of a single loose end."""
-    for chain in chains if len(ends) == 1 else ():
-        for own, far in ((chain[0], chain[-1]), (chain[-1], chain[0])):
-            if own is ends[0] and own is not far:
-                near, away = (math.dist(grid.place(point), grid.place(c.point)) for c in (own, far))
-                return away < near or tips.get(id(far)) == place
-    return False
-
-
-def _prove(
-    system: System, near: Point, solver: crossings.Solver, digits: int
-) -> tuple[Place, Point, float]:
     def solve() -> tuple[Place, Point, float]:
         found = solver()
-        return Place.of(found.point, digits), found.point.as_floats(), float(found.moments.value)
+        place = Place(*digits_of(found.point, digits)[:2])
+        return place, found.point.as_floats(), float(found.moments.value)
 
-    return prove(system, near, digits + 20, solve)
+    return prove(system, near, digits + _SPARE_DIGITS, solve)
 
 
-def _place(system: System, near: Point, solver: crossings.Solver, digits: int) -> Place:
+def _place(system: System, near: Point, solver: Solver, digits: int) -> Place:
     return _prove(system, near, solver, digits)[0]
 
 
-def _junction(centre: Crossing, others: Sequence[Crossing]) -> str:
-    """The kind of the point at which `others` meet; none if a line only passes through it."""
-    kinds = sorted(other.kind for other in others)
-    alike = len({frozenset(other.phases) for other in others}) == 1
-    if set(kinds) == {centre.kind} and len(others) <= 2 and alike:
+def _place_of_crossing(crossing: Crossing, digits: int) -> Place:
+    return Place(*crossing.to_digits(digits)[:2])
+
+
+def _kind_at_symmetry(centre: Crossing, around: Sequence[Crossing]) -> str:
+    """The kind of the point at which the lines `around` meet; none if one only passes through."""
+    kinds = sorted(other.kind for other in around)
+    if kinds == [centre.kind] * 2 and len(set(map(symmetries, around))) == 1:
         return ""
     if centre.kind == "first":
         return "triple"

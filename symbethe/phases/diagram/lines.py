@@ -1,125 +1,305 @@
-"""Joining the points at which transitions cross a grid into lines."""
+"""From crossings on a grid to the lines through them, and the points in which those end.
+
+A crossing that lies on no known line seeds a new one. Its trace claims the crossings that it lands
+on, and each of its tips is the frame, a foot at T = 0 or a junction. The crossings around a
+junction are seeds in turn, so a line is found even if it meets no line of the grid.
+"""
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Container, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
-from symbethe.model.automorphisms import orbit
-from symbethe.model.point import Point
-from symbethe.phases.diagram.crossings import Crossing
+import numpy as np
 
+from symbethe import tasks
+from symbethe.algebra.values import Value
+from symbethe.cavity.floats import Floats
+from symbethe.phases.crossings import Crossing
+from symbethe.phases.diagram import feet
+from symbethe.phases.diagram.doubts import Doubt
+from symbethe.phases.diagram.ends import Junction, JunctionFinder
+from symbethe.phases.diagram.frame import Box, Frame, Place, generic_decimal
+from symbethe.phases.diagram.grid import Grid
+from symbethe.phases.diagram.tracing import Station, Tip, Trace, to_chords
+from symbethe.phases.events import Jump
+from symbethe.phases.minima import MinimumFinder
+from symbethe.phases.narrowing import Path
+from symbethe.phases.search import PathPartition, search
+from symbethe.phases.tolerances import (
+    GRAIN,
+    LARGEST_SAG,
+    NEAR_LINE,
+    NEARLY_COLD,
+    ON_FRAME,
+    OVERHANG,
+    WIDE,
+)
 
-class Grid(NamedTuple):
-    """The values, in rising order, along both `axes`."""
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
-    axes: tuple[str, str]
-    columns: Sequence[float]
-    rows: Sequence[float]
-
-    def place(self, point: Point) -> tuple[float, float]:
-        """The place of `point` in units of the grid's steps."""
-        across, up = (point[axis] for axis in self.axes)
-        return _fractional(self.columns, across), _fractional(self.rows, up)
-
-    def rectangles(self, point: Point) -> list[tuple[int, int]]:
-        """The rectangles that `point` lies in or on, each by its first corner."""
-        i, j = ({math.floor(x - 1e-7), math.floor(x + 1e-7)} for x in self.place(point))
-        return list(itertools.product(i, j))
-
-    def is_on_edge(self, point: Point) -> bool:
-        """Whether `point` lies on the outermost lines."""
-        pairs = zip(self.place(point), (self.columns, self.rows), strict=True)
-        return any(min(x, len(lines) - 1 - x) < 1e-7 for x, lines in pairs)
-
-
-def _fractional(lines: Sequence[float], value: float) -> float:
-    k = min(max(bisect.bisect(lines, value) - 1, 0), len(lines) - 2)
-    return k + (value - lines[k]) / (lines[k + 1] - lines[k])
-
-
-def chains(crossings: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
-    """The lines: crossings of one kind between the same phases, linked rectangle by rectangle."""
-    places = [grid.place(c.point) for c in crossings]
-    distinct = {
-        (c.kind, round(x, 6), round(y, 6)): k
-        for k, (c, (x, y)) in enumerate(zip(crossings, places, strict=True))
-    }
-    within = defaultdict(list)
-    for k in distinct.values():
-        for rectangle in grid.rectangles(crossings[k].point):
-            within[rectangle, crossings[k].kind, frozenset(crossings[k].phases)].append(k)
-
-    def remoteness(pair: tuple[int, int]) -> tuple[bool, float]:
-        """Two on one line of the grid are more likely the two sides of a narrow phase."""
-        a, b = (crossings[k] for k in pair)
-        aligned = a.axis == b.axis and a.point[a.across] == b.point[b.across]
-        return aligned, math.dist(*(places[k] for k in pair))
-
-    links: dict[int, list[int]] = {k: [] for k in sorted(distinct.values())}
-    pairs = {pair for alike in within.values() for pair in itertools.combinations(alike, 2)}
-    for a, b in sorted(pairs, key=remoteness):
-        if len(links[a]) < 2 > len(links[b]) and b not in orbit(a, links.__getitem__, 3):
-            links[a].append(b)
-            links[b].append(a)
-    found = []
-    seen = set()
-    for start in sorted(links, key=lambda k: len(links[k])):
-        chain = [] if start in seen else [start]
-        seen.add(start)
-        while chain and (onward := [k for k in links[chain[-1]] if k not in seen]):
-            chain.append(onward[0])
-            seen.add(onward[0])
-        if chain:
-            if len(links[start]) == 2:  # it is closed
-                chain.append(start)
-            found.append([crossings[k] for k in chain])
-    return found
+_PARTS = (0, 0.23, 0.47, 0.73, 1)  # of a short path, at which it has its first nodes
+_EFFORT = 2
+_MAX_LINES = 200
 
 
-def clusters(ends: Sequence[Crossing], grid: Grid) -> list[list[Crossing]]:
-    """The loose `ends` in groups that lie within a step or so of one another."""
-    places = [grid.place(end.point) for end in ends]
+class Knot(NamedTuple):
+    """A proven `place` on a line, at an `arc` in units of the stations of its trace."""
 
-    def near(k: int) -> list[int]:
-        return [
-            j
-            for j, p in enumerate(places)
-            if max(abs(p[0] - places[k][0]), abs(p[1] - places[k][1])) < 1.5
-        ]
-
-    groups = {frozenset(orbit(k, near)) for k in range(len(ends))}
-    return [[ends[k] for k in sorted(group)] for group in sorted(groups, key=min)]
+    arc: float
+    position: Floats
+    place: Place
 
 
-def steps(grid: Grid, point: Point) -> dict[str, float]:
-    """The larger of the steps of the grid next to `point`, along each axis."""
-    found = {}
-    for axis, x, lines in zip(grid.axes, grid.place(point), grid[1:], strict=True):
-        near = lines[max(int(x) - 1, 0) : int(x) + 3]
-        found[axis] = max(b - a for a, b in itertools.pairwise(near))
-    return found
+@dataclass
+class Line:
+    """A `trace`, the crossings that it has claimed with their arcs, and what it ends in."""
+
+    trace: Trace
+    claimed: dict[int, float] = field(default_factory=dict)  # by the number of the crossing
+    ends: list[Knot] = field(default_factory=list)
 
 
-def touches(grid: Grid, point: Point, rectangles: Container[tuple[int, int]]) -> bool:
-    """Whether `point` lies in or next to one of some `rectangles`."""
-    own = grid.rectangles(point)
-    return any((i + a, j + b) in rectangles for i, j in own for a in (-1, 0, 1) for b in (-1, 0, 1))
+class Network:
+    """The `lines` and `junctions` that a `grid` leads to, and the boxes that are `unresolved`.
+
+    Lines are followed down to the height `floor` of the frame.
+    """
+
+    def __init__(
+        self,
+        minima: MinimumFinder,
+        frame: Frame,
+        grid: Grid,
+        floor: float,
+        digits: int,
+        executor: Executor | None,
+        progress: tasks.Progress | None,
+    ) -> None:
+        self._minima = minima
+        self._frame = frame
+        self._grid = grid
+        self._digits = digits
+        self._floor = floor
+        self._domain = Box(np.array([-OVERHANG, floor]), np.full(2, 1 + OVERHANG))
+        self._finder = JunctionFinder(minima, frame, grid, self._search, digits)
+        self._crossings: list[Crossing] = []
+        self._unshown: set[int] = set()  # those around junctions, which would only crowd a line
+        self._used: set[int] = set()
+        self.lines: list[Line] = []
+        self.junctions: list[Junction] = []
+        self.unresolved: list[Box] = []
+        partitions = search(minima, grid.paths(1) + grid.paths(0), digits, executor, progress)
+        self._add([crossing for x in partitions for crossing in x.crossings])
+        self._grow(progress)
+        self._smooth()
+        self._grow(progress)
+        for line, junction in itertools.product(self.lines, self.junctions):
+            self._stop_at(line, junction)
+        doubts = (Doubt.of(frame, x, span) for x in partitions for span in x.unresolved)
+        self.doubts = [doubt for doubt in doubts if not self._explains(doubt.box)]
+        """The parts of the grid that could not be settled."""
+
+    def _search(self, paths: Sequence[Path]) -> list[PathPartition]:
+        """The `search` of short paths that have no nodes yet."""
+        lines = []
+        for path in paths:
+            inner = (path.low + part * (path.high - path.low) for part in _PARTS[1:-1])
+            lines.append(list(map(path.point, (path.low, *inner, path.high))))
+        for path, nodes in zip(paths, self._minima.along(lines, _EFFORT), strict=True):
+            path.nodes = nodes
+        return search(self._minima, paths, self._digits) if paths else []
+
+    def _position(self, number: int) -> Floats:
+        return self._frame.position(self._crossings[number].point)
+
+    def _add(self, crossings: Sequence[Crossing]) -> range:
+        """Number some `crossings`, and offer them to the known lines."""
+        numbers = range(len(self._crossings), len(self._crossings) + len(crossings))
+        self._crossings += crossings
+        for line in self.lines:
+            self._claim(line, numbers)
+        return numbers
+
+    def _claim(self, line: Line, numbers: Sequence[int]) -> None:
+        arcs = line.trace.arcs([self._crossings[k] for k in numbers])
+        line.claimed |= {k: arc for k, arc in zip(numbers, arcs, strict=True) if arc is not None}
+        self._used |= line.claimed.keys()
+
+    def _grow(self, progress: tasks.Progress | None) -> None:
+        """Use up the crossings that no line has claimed."""
+        while left := [k for k in range(len(self._crossings)) if k not in self._used]:
+            if progress:
+                progress("following lines", len(self._used), len(self._crossings))
+            number = min(left, key=self._rank)
+            self._used.add(number)
+            crossing, position = self._crossings[number], self._position(number)
+            is_known = number not in self._unshown and self._junction_at(position)
+            if is_known or not self._domain.holds(position):
+                continue
+            if len(self.lines) >= _MAX_LINES:
+                self.unresolved.append(Box.around([position], NEAR_LINE))
+            elif crossing.point.exact:  # no line leaves it with its symmetry: lines meet there
+                self._end_at(Tip(position, "corner"), crossing)
+            else:
+                self._new_line(crossing)
+        if progress and self._crossings:
+            progress("following lines", len(self._crossings), len(self._crossings))
+
+    def _rank(self, number: int) -> tuple[bool, bool, bool, float]:
+        """Orders seeds: first those that are easiest to follow, far from T = 0 and plain jumps."""
+        crossing = self._crossings[number]
+        is_weak = crossing.kind == "first" and not isinstance(crossing.event, Jump)
+        height = self._position(number)[1]
+        return bool(crossing.point.exact), number in self._unshown, is_weak, abs(height - 0.5)
+
+    def _junction_at(self, position: Floats) -> Junction | None:
+        return next((x for x in self.junctions if x.box.holds(position)), None)
+
+    def _new_line(self, seed: Crossing) -> None:
+        """Trace the line through `seed`, and find its ends."""
+        line = Line(Trace(self._minima, self._frame, seed, self._domain, self._grid.hints))
+        self._claim(line, range(len(self._crossings)))
+        # A seed past the point at which floats lost a line may give that line again.
+        twins = [old for old in self.lines if self._inner(line) & self._inner(old)]
+        if any(len(old.claimed) >= len(line.claimed) for old in twins):
+            return
+        self.lines = [*(old for old in self.lines if not any(old is x for x in twins)), line]
+        trace = line.trace
+        runs = trace.positions, trace.positions[::-1]
+        for tip, run, arc in zip(trace.tips, runs, (-1, len(trace.stations)), strict=True):
+            if found := self._foot(tip, run):
+                line.ends.append(Knot(arc, *found))
+            elif tip.reason in ("corner", "merger") and (end := self._end_at(tip, seed)):
+                line.ends.append(Knot(arc, end.position, end.place))
+
+    def _inner(self, line: Line) -> set[int]:
+        """The crossings of `line` that no other can have: they are not where it may meet one."""
+        last = len(line.trace.stations) - 1
+        claimed = line.claimed.items()
+        return {
+            k for k, arc in claimed if 1 < arc < last - 1 and not self._crossings[k].point.exact
+        }
+
+    @cached_property
+    def _ground_changes(self) -> list[Fraction]:
+        return feet.level_crossings(self._frame.system, self._frame.axes[0])
+
+    def _foot(self, tip: Tip, run: Floats) -> tuple[Floats, Place] | None:
+        """Where a line that starts with this `run` of positions at a cold `tip` meets T = 0."""
+        frame = self._frame
+        if not frame.is_thermal or frame.extents[1][0]:
+            return None
+        height = tip.position[1]
+        is_cold = height < self._floor or (tip.reason == "merger" and height < NEARLY_COLD)
+        value = feet.foot(frame, run, self._ground_changes) if is_cold else None
+        if value is None:
+            return None
+        place = Place(Value.given(value, self._digits), Value("0", Fraction(0)))
+        return frame.position_of([value, 0]), place
+
+    def _end_at(self, tip: Tip, line: Crossing) -> Junction | None:
+        """The junction at a `tip` of the line through a crossing. If there is none, it says so."""
+        for junction in self.junctions:
+            if junction.takes(tip, line):
+                return junction
+        if any(box.holds(tip.position) for box in self.unresolved):
+            return None
+        found = self._finder.at(tip, line)
+        if not found:
+            self.unresolved.append(Box.around([tip.position], NEAR_LINE))
+            return None
+        known = (x for x in self.junctions if math.dist(x.position, found.position) < ON_FRAME)
+        if old := next(known, None):
+            found = old._replace(box=found.box, around=found.around)
+        self.junctions.append(found)
+        if not old:
+            self._unshown |= set(self._add(found.around))
+        return found
+
+    def _stop_at(self, line: Line, junction: Junction) -> None:
+        """End a `line` that runs through a `junction`, on the side away from its seed.
+
+        Along a symmetric value all images of a phase coexist, so a trace does not see that others
+        take over on its two sides.
+        """
+        arc, distance = line.trace.nearest(junction.position)
+        if distance > GRAIN or any(knot.place == junction.place for knot in line.ends):
+            return
+        sense = line.trace.nearest(self._frame.position(line.trace.seed.point))[0] - arc
+        line.claimed = {k: x for k, x in line.claimed.items() if (x - arc) * sense >= 0}
+        line.ends = [knot for knot in line.ends if (knot.arc - arc) * sense > 0]
+        line.ends.append(Knot(arc, junction.position, junction.place))
+
+    def knots(self, line: Line) -> list[Knot]:
+        """The proven points of `line` within the frame, in order."""
+        knots = [*line.ends]
+        shown = [k for k in line.claimed if k not in self._unshown]
+        for k in shown if len(shown) + len(knots) > 1 else line.claimed:
+            place = Place(*self._crossings[k].digits[:2])
+            knots.append(Knot(line.claimed[k], self._position(k), place))
+        knots.sort(key=lambda knot: knot.arc)
+        if line.trace.tips[0].reason == "loop":
+            knots += [knot._replace(arc=knot.arc + len(line.trace.stations)) for knot in knots[:1]]
+        return [knot for knot in knots if is_in_frame(knot.position)]
+
+    def middle(self, line: Line) -> Crossing:
+        """A crossing of `line` that is far from its ends, and at which both phases are known."""
+        crossings = [self._crossings[k] for k in sorted(line.claimed, key=line.claimed.__getitem__)]
+        generic = [crossing for crossing in crossings if not crossing.point.exact]
+        known = [crossing for crossing in generic if all(crossing.sides)] or generic
+        return known[len(known) // 2]
+
+    def _smooth(self) -> None:
+        """Give the lines more points, where they sag too far from the chords between those."""
+        wanted = [(line, k) for line in self.lines for k in self._sagging(line)]
+        paths = [self._across(line.trace.stations[k]) for line, k in wanted]
+        partitions = self._search(paths)
+        numbers = iter(self._add([crossing for x in partitions for crossing in x.crossings]))
+        for (line, k), partition in zip(wanted, partitions, strict=True):
+            own = list(itertools.islice(numbers, len(partition.crossings)))
+            if not any(number in line.claimed for number in own):
+                self.unresolved.append(Box.around([line.trace.stations[k].position], NEAR_LINE))
+
+    def _sagging(self, line: Line) -> Iterator[int]:
+        """The stations at which `line` needs a point, by the rule of Douglas and Peucker."""
+        positions = line.trace.positions
+        pending = list(itertools.pairwise((knot.arc, knot.position) for knot in self.knots(line)))
+        while pending:
+            start, end = pending.pop()
+            inner = np.arange(math.floor(start[0]) + 1, min(math.ceil(end[0]), len(positions)))
+            if len(inner):
+                sags = to_chords(start[1], end[1], positions[inner])[1]
+                k = int(inner[sags.argmax()])
+                if sags.max() > LARGEST_SAG:
+                    yield k
+                    pending += [(start, (k, positions[k])), ((k, positions[k]), end)]
+
+    def _across(self, station: Station) -> Path:
+        """A short path that crosses a line at `station`."""
+        frame = self._frame
+        along = int(np.abs(station.normal).argmax())
+        half = min(WIDE, frame.thermal_units(station.position)[along] / 4) * frame.size[along]
+        centre = frame.coordinates(station.position)
+        slack = half / frame.size[along] * frame.size[1 - along] / 20
+        fixed = generic_decimal(centre[1 - along], slack)
+        return frame.path(along, fixed, (centre[along] - half, centre[along] + half))
+
+    def _explains(self, box: Box) -> bool:
+        """Whether a part of the grid is unsettled only since it touches a line or a junction."""
+        length = math.dist(*box)
+        if any(x.box.holds(box.low) and x.box.holds(box.high) for x in self.junctions):
+            return True
+        distances = (line.trace.nearest((box.low + box.high) / 2)[1] for line in self.lines)
+        return length < NEAR_LINE and any(x < NEAR_LINE for x in distances)
 
 
-def nearest_link(
-    end: Crossing, found: Sequence[list[Crossing]], grid: Grid
-) -> tuple[list[Crossing], int] | None:
-    """Another chain that passes within a step or so of `end`, and its crossing just before."""
-    place = grid.place(end.point)
-    links = []
-    for n, chain in enumerate(found):
-        places = [] if any(c is end for c in chain) else [grid.place(c.point) for c in chain]
-        for k, (a, b) in enumerate(itertools.pairwise(places)):
-            if (way := math.dist(place, a) + math.dist(place, b)) < 3:
-                links.append((way - math.dist(a, b), n, k))
-    return (found[min(links)[1]], min(links)[2]) if links else None
+def is_in_frame(position: Floats) -> bool:
+    """Whether `position` lies in the frame, or on it but for rounding."""
+    return Box.around([np.zeros(2), np.ones(2)], ON_FRAME).holds(position)

@@ -1,14 +1,8 @@
-"""Phase diagrams: the lines of transitions in a parameter and the temperature, or in two.
-
-The plane is covered by a grid, and each of its lines is scanned. `lines` joins the transitions on
-the sides of each rectangle, so a line is followed whichever way it bends. Where lines end within
-the plane, `ends` solves for their meeting point; if that fails, the grid is refined there.
-"""
+"""Phase diagrams: the lines of transitions in a parameter and the temperature, or in two."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -18,20 +12,25 @@ import numpy as np
 
 from symbethe import tasks
 from symbethe.algebra.values import Value
-from symbethe.caveats import GlassInstability, Oscillation, Unresolved
+from symbethe.caveats import GlassInstability, Oscillation
 from symbethe.cavity.system import System
 from symbethe.errors import SolverError
-from symbethe.model.point import BETA, Point
-from symbethe.phases import search
-from symbethe.phases.diagram import crossings, lines
-from symbethe.phases.diagram.crossings import Crossing, Place
-from symbethe.phases.diagram.ends import Ends
-from symbethe.phases.diagram.lines import Grid
-from symbethe.phases.events import Event, classify
-from symbethe.phases.minima import Minimum, MinimumFinder
+from symbethe.model.point import Point
+from symbethe.phases.crossings import FLOAT_DIGITS
+from symbethe.phases.diagram import doubts
+from symbethe.phases.diagram.frame import Box, Extent, Frame, Place, axes_of
+from symbethe.phases.diagram.grid import Grid, is_symmetric, overhang
+from symbethe.phases.diagram.lines import Line, Network, is_in_frame
+from symbethe.phases.minima import MinimumFinder
 from symbethe.phases.naming import name_of
+from symbethe.phases.search import search
 from symbethe.phases.segment import hottest_beta
-from symbethe.phases.tolerances import SMALLEST_JUMP_IN_DIAGRAM
+from symbethe.phases.tolerances import (
+    CLEAR_GROWTH,
+    COLDEST,
+    OVERHANG,
+    SMALLEST_JUMP_IN_DIAGRAM,
+)
 from symbethe.states.equilibrium import OSCILLATES
 from symbethe.states.phase import Phase
 from symbethe.states.precision import check_beta
@@ -41,9 +40,12 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 DEFAULT_ROWS = 30
-
-_REFINEMENTS = 3
-_CHUNK = 16
+_HEADROOM = 1.15  # of the default temperatures, over that of the hottest transition
+_COOLING = 1.15 ** -np.arange(55)  # the rows on which that is sought, as parts of the hottest
+_COARSE_COLUMNS = 8  # and about how many columns
+_COLD_ROW = Fraction(1, 4)  # of the lowest temperature: a further row, if the diagram reaches T = 0
+_MOST_TESTED = 600  # points of the grid, for instabilities that their minima do not show
+_MOST_REGIONS = 1500
 
 
 class PhaseLine(NamedTuple):
@@ -63,272 +65,165 @@ class Region(NamedTuple):
     height: float
 
 
+class PhaseMap(NamedTuple):
+    """The `lines` of a diagram and then its special points, with all else that is known of it."""
+
+    lines: list[PhaseLine]
+    regions: list[Region]
+    unresolved: list[tuple[Extent, Extent]]
+    notes: list[str]
+
+
 class Plane:
     """The plane of the free parameters of `origin`, and of the temperature if there is only one.
 
-    The first parameter runs between `values`.
+    The first parameter has the values `columns`.
     """
 
-    def __init__(self, system: System, origin: Point, values: Sequence[Fraction]) -> None:
+    def __init__(self, system: System, origin: Point, columns: Sequence[Fraction]) -> None:
         self._system = system
         self._origin = origin
-        self._range = (values[0], values[-1])
-        self._axis, self._up = axis, _ = crossings.axes_of(origin)
-        self._ends = [origin.moved(axis, x) for x in self._range]
-        self._margin = margin = (values[-1] - values[0]) / (7 * len(values))
-        self._use([*self._ends])
-        inner = {*values, Fraction(0)} if values[0] <= 0 <= values[-1] else set(values)
-        self._special = {x for x in inner if self._adds_symmetry(x)}
-        # A line may run exactly along such a value, and needs a column on either side.
-        self._columns = sorted(
-            {*values, *(x + k * margin for x in self._special for k in (-1, 0, 1))}
-        )
-        self._use([origin.moved(axis, x) for x in (self._columns[0], self._columns[-1])])
-        self.notes = [note for end in self._ends for note in system.caveats(end)]
-        self._rows: list[Fraction] = []
-        self._nodes: dict[tuple[Fraction, Fraction], Minimum | None] = {}
-        self._crossings: list[Crossing] = []
-        self._doubts: list[Point] = []
+        self._columns = columns
+        self._ends = [origin.moved(axes_of(origin)[0], x) for x in (columns[0], columns[-1])]
         self._names: dict[Hashable, str] = {}
 
-    def _use(self, ends: Sequence[Point]) -> None:
-        self._minima = MinimumFinder(
-            self._system,
-            max(map(self._system.search_space, ends), key=len),
-            SMALLEST_JUMP_IN_DIAGRAM,
-        )
+    def _frame(self, low: Fraction, high: Fraction) -> tuple[Frame, MinimumFinder]:
+        """The frame between two heights, and a finder whose equations serve all of it."""
+        system = self._system
+        frame = Frame(system, self._origin, ((self._columns[0], self._columns[-1]), (low, high)))
+        heights = (high,) if frame.is_thermal else (low, high)
+        corners = list(itertools.product(frame.extents[0], heights))
 
-    def _adds_symmetry(self, value: Fraction) -> bool:
-        equations = self._minima.equations
-        exact, generic = (
-            self._origin.as_floats().moved(self._axis, x) for x in (value, float(value))
-        )
-        return equations.symmetry([0] * len(equations), exact) != equations.symmetry(
-            [0] * len(equations), generic
-        )
+        def finder() -> MinimumFinder:
+            equations = max((system.search_space(frame.exact(x)) for x in corners), key=len)
+            return MinimumFinder(system, equations, SMALLEST_JUMP_IN_DIAGRAM)
 
-    def _point(self, value: Fraction, row: Fraction) -> Point:
-        point = self._origin.moved(self._up, row).as_floats()
-        return point.moved(self._axis, value if value in self._special else float(value))
-
-    def _solve(
-        self, columns: Sequence[Fraction], rows: Sequence[Fraction]
-    ) -> dict[tuple[Fraction, Fraction], Minimum | None]:
-        grid = list(itertools.product(columns, rows))
-        size = len(rows)
-        near = [
-            [j for j in (k - size, k + size) if 0 <= j < len(grid)]
-            + [j for j in (k - 1, k + 1) if j // size == k // size]
-            for k in range(len(grid))
-        ]
-        points = [self._point(x, beta) for x, beta in grid]
-        return dict(zip(grid, self._minima.grid(points, near, effort=1), strict=True))
+        # A line along an edge has a phase beyond it, which may need more fields.
+        within = finder()
+        for k in (0, 1):
+            for edge, sense in zip(frame.extents[k], (-1, 1), strict=True):
+                if is_symmetric(within, frame, k, edge):
+                    beyond = edge + sense * overhang(frame, k)
+                    corners += [(x, beyond) if k else (beyond, y) for x, y in corners]
+        return frame, finder()
 
     def default_temperatures(self) -> list[Fraction]:
-        """Evenly spaced from 0 to a little above the hottest transition of a coarse scan."""
-        start = min(hottest_beta(self._system, end) for end in self._ends)
-        rows = [Fraction(beta) for beta in start * 1.15 ** np.arange(55)]
-        columns = sorted(
-            {*self._columns[:: max(1, len(self._columns) // 8)], self._range[1], *self._special}
-        )
-        nodes = self._solve(columns, rows)
-        paths = [search.Path(BETA, 0, [n for b in rows if (n := nodes[x, b])]) for x in columns]
-        found = self._hottest_event(paths) or 20 * start
-        step = Fraction(f"{1.15 / found / DEFAULT_ROWS:.2g}")
+        """Evenly spaced from 0 to a little above the hottest transition of a coarse search."""
+        hottest = 1 / min(hottest_beta(self._system, end) for end in self._ends)
+        frame, minima = self._frame(Fraction(0), Fraction(hottest))
+        columns = self._columns
+        coarse = [*columns[:: max(1, len(columns) // _COARSE_COLUMNS)], columns[-1]]
+        coarse += [x for x in columns if is_symmetric(minima, frame, 0, x)]
+        grid = Grid(minima, frame, (coarse, list(map(Fraction, hottest * _COOLING))))
+        found = _hottest_transition(minima, grid) or hottest / 20
+        step = Fraction(f"{_HEADROOM * found / DEFAULT_ROWS:.2g}")
         return [step * k for k in range(DEFAULT_ROWS + 1)]
 
-    def _hottest_event(self, paths: Sequence[search.Path]) -> float | None:
-        """The least beta of a transition on the `paths`: at the latest, a change of symmetry."""
-        pairs = (pair for path in paths for pair in itertools.pairwise(path.nodes))
-        changes = [float(b.point.beta) for a, b in pairs if a.pattern != b.pattern]
-        for limit in (*sorted(changes)[:1], math.inf):
-            hot = [p._replace(nodes=[n for n in p.nodes if n.point.beta <= limit]) for p in paths]
-            intervals = search.narrow(self._minima, hot)
-            events = zip(intervals, classify(self._minima, intervals), strict=True)
-            if found := [s.ends[0] for s, e in events if isinstance(e, Event)]:
-                return min(found)
-        return None
-
-    def lines(
+    def map(
         self,
         heights: Sequence[Fraction],
         digits: int,
         executor: Executor | None,
         progress: tasks.Progress | None,
-    ) -> list[PhaseLine]:
-        """The lines and special points. What could not be resolved is added to `notes`."""
-        self._digits = digits
-        self._executor = executor
-        self._progress = progress
-        rows = list(heights)
-        self._cold = Fraction(0)
-        self._heights = (heights[0], heights[-1])
-        if self._up == BETA:
-            rows = [1 / t for t in reversed(heights) if t]
-            self._cold = Fraction(0) if heights[0] else 2 / rows[-1]
-        for end, row in itertools.product(self._ends, (rows[0], rows[-1])):
-            check_beta(self._system, end.moved(self._up, row))
-        if self._cold:
-            rows += [rows[-1] * 3, rows[-1] * 9]
-        columns = self._columns
-        self._columns = []
-        self._add(columns, rows)
-        self._check_stability()
-        ends = Ends(self._minima, self._axis, digits, self._special, self._margin)
-        for attempt in range(_REFINEMENTS + 1):
-            grid = Grid(
-                (self._axis, self._up),
-                list(map(float, self._columns)),
-                list(map(float, self._rows)),
-            )
-            chains = lines.chains(self._crossings, grid)
-            tips = ends.at_zero_temperature(chains, grid, self._cold)
-            open_chains = [c for c in chains if len(c) == 1 or c[0] is not c[-1]]
-            outer = {id(end): end for c in open_chains for end in (c[0], c[-1])}
-            single = {id(c[0]) for c in chains if len(c) == 1}  # even on an edge, it ends within
-            inner = (c for key, c in outer.items() if key in single or not grid.is_on_edge(c.point))
-            loose = [c for c in inner if id(c) not in tips and self._is_loose(c)]
-            meetings, failed = ends.join(chains, loose, tips, grid)
-            if not failed or attempt == _REFINEMENTS or len(failed) > 8:
-                break
-            self._refine(failed, grid)
-        reached = {x for c in self._crossings for x in grid.rectangles(c.point)}
-        doubts = [p for p in self._doubts if not lines.touches(grid, p, reached)]
-        if places := _listed([cluster[0].point for cluster in failed] + doubts[:3]):
-            self.notes.append(
-                Unresolved(
-                    f"near {places} the phases change in a way that could not be resolved, so "
-                    "lines may be missing"
-                )
-            )
-        found = [self._line(chain, tips) for chain in chains]
-        passed = {(line.kind, p) for line in found if len(line.places) > 1 for p in line.places}
-        found = [
-            x
-            for x in found
-            if len(x.places) > 1 or (x.places and (x.kind, x.places[0]) not in passed)
-        ]
-        return [*found, *(PhaseLine(kind, [place], (), locate) for kind, place, locate in meetings)]
+    ) -> PhaseMap:
+        """The diagram whose grid has rows at these `heights`."""
+        frame, minima = self._frame(heights[0], heights[-1])
+        rows = [x for x in heights if x or not frame.is_thermal]
+        for corner in itertools.product(frame.extents[0], (rows[0], rows[-1])):
+            check_beta(self._system, frame.exact(corner))
+        lowest = frame.position_of([0, rows[0]])[1]
+        floor = -OVERHANG
+        if frame.is_thermal and heights[0]:
+            floor = -min(OVERHANG, float(heights[0]) / frame.size[1] / 2)
+        elif frame.is_thermal:
+            rows.append(rows[0] * _COLD_ROW)
+            floor = min(COLDEST, float(rows[-1] / heights[-1]) / 2)
+        grid = Grid(minima, frame, (self._columns, rows))
+        notes = [note for end in self._ends for note in self._system.caveats(end)]
+        notes += self._stability_notes(frame, grid)
+        network = Network(minima, frame, grid, floor, digits, executor, progress)
+        lines = [self._line(network, line) for line in network.lines]
+        junctions = {x.place: x for x in network.junctions if x.kind and is_in_frame(x.position)}
+        lines = [x for x in lines if set(x.places) - junctions.keys() or len(x.places) > 1]
+        lines.sort(key=lambda line: (line.kind, _floats(line.places[0]), _floats(line.places[-1])))
+        points = [PhaseLine(x.kind, [x.place], (), x.locate) for x in junctions.values()]
+        points.sort(key=lambda point: _floats(point.places[0]))
+        # The row that was added below the user's only seeds lines.
+        covered = Box(np.array([0, max(lowest, 0)]), np.ones(2))
+        boxes = doubts.unsettled(minima, frame, network.doubts, covered)
+        unresolved = doubts.rectangles(frame, [*network.unresolved, *boxes])
+        if unresolved:
+            notes.append(doubts.note(frame, unresolved))
+        return PhaseMap(lines + points, self._regions(frame, grid), unresolved, notes)
 
-    def _line(self, chain: list[Crossing], tips: dict[int, Place]) -> PhaseLine:
-        first, last = ([tips[id(end)]] if id(end) in tips else [] for end in (chain[0], chain[-1]))
-        places = [*first, *(c.place for c in chain), *(last if len(chain) > 1 else ())]
-        low, high = map(float, self._range)
-        inside = [p for p, _ in itertools.groupby(places) if low <= float(p.parameter.text) <= high]
-        names = tuple(sorted(self._names[key] for key in chain[len(chain) // 2].phases))
-        return PhaseLine(chain[0].kind, inside, names)
+    def _name(self, phase: Phase, point: Point) -> str:
+        if phase.symmetry not in self._names:
+            self._names[phase.symmetry] = name_of(phase, point)
+        return self._names[phase.symmetry]
 
-    def _is_loose(self, end: Crossing) -> bool:
-        inside = self._range[0] <= end.point[self._axis] <= self._range[1]
-        return bool(inside and 1 / end.point.beta > self._cold / 2)
+    def _line(self, network: Network, line: Line) -> PhaseLine:
+        places = [place for place, _ in itertools.groupby(x.place for x in network.knots(line))]
+        if places and _floats(places[-1]) < _floats(places[0]):
+            places.reverse()
+        middle = network.middle(line)
+        names = sorted(self._name(phase, middle.point) for phase in middle.sides if phase)
+        return PhaseLine(middle.kind, places, tuple(names))
 
-    def _add(self, columns: Sequence[Fraction], rows: Sequence[Fraction]) -> None:
-        """Add lines to the grid, and the transitions on them."""
-        old = self._columns
-        self._columns = sorted({*self._columns, *columns})
-        self._rows = sorted({*self._rows, *rows})
-        for part in ((columns, self._rows), (old, rows)):
-            self._nodes |= self._solve(*part) if all(part) else {}
-        interval = float(self._range[1] - self._range[0])
-        nodes = self._nodes
-        scale = 0 if self._up == BETA else float(self._rows[-1] - self._rows[0])
-        paths = [
-            search.Path(self._up, scale, [n for b in self._rows if (n := nodes[x, b])])
-            for x in columns
-        ]
-        # A row passes over the columns of higher symmetry, whose phases are on no side of a line.
-        generic = [x for x in self._columns if x not in self._special]
-        paths += [
-            search.Path(self._axis, interval, [n for x in generic if (n := nodes[x, b])])
-            for b in rows
-        ]
-        exact = [self._origin.moved(self._axis, x) for x in columns]
-        exact += [self._origin.moved(self._up, row) for row in rows]
-        intervals = search.narrow(self._minima, paths)
-        events = zip(intervals, classify(self._minima, intervals), strict=True)
-        jobs = [
-            (event, exact[s.path].moved(s.axis, Fraction(event.at)), s.axis, self._digits)
-            for s, event in events
-            if isinstance(event, Event)
-        ]
-        chunks = [(jobs[k : k + _CHUNK],) for k in range(0, len(jobs), _CHUNK)]
-        results = tasks.run("diagram", _locate_all, chunks, self._executor, self._progress)
-        located = itertools.chain.from_iterable(list(results))
-        for (event, near, axis, _), result in zip(jobs, located, strict=True):
-            if not result:
-                self._doubts.append(near)
-                continue
-            kind, place, point, reading = result
-            event = event.readings()[reading]
-            first, second = (self._key(phase, point) for phase in event.phases)
-            self._crossings.append(Crossing(kind, place, point, near, axis, event, (first, second)))
-
-    def _key(self, phase: Phase, point: Point) -> Hashable:
-        """What all images of a phase have in common, wherever it is."""
-        reduced = phase.reduced
-        key = reduced.remember("key", lambda: (phase.pattern, *sorted(reduced.rows.values())))
-        if key not in self._names:
-            self._names[key] = name_of(phase, point)
-        return key
-
-    def _refine(self, clusters: Sequence[Sequence[Crossing]], grid: Grid) -> None:
-        """Cut in four the steps of the grid next to some loose ends."""
-        new: list[set[Fraction]] = [set(), set()]
-        for end in itertools.chain.from_iterable(clusters):
-            for added, x, known in zip(
-                new, grid.place(end.point), (self._columns, self._rows), strict=True
-            ):
-                for k in {max(int(x - 0.01), 0), min(int(x + 0.01), len(known) - 2)}:
-                    parts = (
-                        known[k] + (known[k + 1] - known[k]) * Fraction(j, 4) for j in (1, 2, 3)
-                    )
-                    added |= (
-                        set(parts)
-                        if added is new[0] or self._up != BETA
-                        else {1 / Fraction(f"{float(1 / b):.7g}") for b in parts}
-                    )
-        self._add(sorted(new[0] - set(self._columns)), sorted(new[1] - set(self._rows)))
-
-    def _check_stability(self) -> None:
-        """Look on the grid for instabilities that the scan cannot see."""
-        nodes = list(filter(None, self._nodes.values()))
+    def _stability_notes(self, frame: Frame, grid: Grid) -> list[str]:
+        """Look on the grid for instabilities that its minima do not show."""
+        nodes = list(filter(None, grid.nodes.values()))
         if not nodes or not any(map(self._system.hides_instabilities, self._ends)):
-            return
-        nodes = nodes[:: len(nodes) // 600 + 1]
+            return []
+        nodes = nodes[:: len(nodes) // _MOST_TESTED + 1]
         found = spectrum(self._system, [n.phase for n in nodes], [n.point for n in nodes])
-        for k in np.flatnonzero(found.largest > 1 + 1e-6)[:1]:
+        for k in np.flatnonzero(found.largest > 1 + CLEAR_GROWTH)[:1]:
+            x, y = frame.coordinates(frame.position(nodes[k].point))
             raise SolverError(
-                f"at {_listed([nodes[k].point])} the solution is unstable towards "
-                "an order with more cavity fields; name the sublattices with --sublattices"
+                f"at ({x:.4g}, {'T = ' if frame.is_thermal else ''}{y:.4g}) the solution is "
+                "unstable towards an order with more cavity fields; name the sublattices with "
+                "--sublattices"
             )
-        if found.radius.max() > 1 + 1e-6:
-            self.notes.append(Oscillation(f"in part of the diagram the best solution {OSCILLATES}"))
-        if found.glass.max() > 1 + 1e-6:
-            self.notes.append(
+        notes: list[str] = []
+        if found.radius.max() > 1 + CLEAR_GROWTH:
+            notes.append(Oscillation(f"in part of the diagram the best solution {OSCILLATES}"))
+        if found.glass.max() > 1 + CLEAR_GROWTH:
+            notes.append(
                 GlassInstability(
                     "in part of the diagram the best solution is unstable towards a spin glass"
                 )
             )
+        return notes
 
-    def regions(self) -> list[Region]:
-        """The phase at the points of the grid."""
-        (low, high) = self._range
-        (bottom, top) = self._heights
+    def _regions(self, frame: Frame, grid: Grid) -> list[Region]:
+        """The phase at the points of the grid: at one of each name, and then at not too many."""
+        (left, right), (bottom, top) = frame.extents
         found = [
-            Region(
-                self._names[self._key(node.phase, node.point)],
-                float(x),
-                crossings.height(node.point),
-            )
-            for (x, _), node in self._nodes.items()
-            if node and low <= x <= high and x not in self._special
+            Region(self._name(node.phase, node.point), float(x), float(y))
+            for (x, y), node in grid.nodes.items()
+            if node and not node.point.exact and left <= x <= right and bottom <= y <= top
         ]
-        shown = [x for x in found if 0.999 * bottom <= x.height <= 1.001 * top or bottom < 0]
-        firsts = [
-            next(x for x in shown if x.name == name)
-            for name in dict.fromkeys(x.name for x in shown)
-        ]
-        return firsts + shown[:: len(shown) // 1500 + 1]
+        found.sort(key=lambda region: (region.parameter, -region.height))
+        firsts: dict[str, Region] = {}
+        for region in found:
+            firsts.setdefault(region.name, region)
+        return [*firsts.values(), *found[:: len(found) // _MOST_REGIONS + 1]]
+
+
+def _floats(place: Place) -> list[float]:
+    return [float(x.text) for x in place]
+
+
+def _hottest_transition(minima: MinimumFinder, grid: Grid) -> float | None:
+    """The highest temperature of one on the columns: at the lowest, a change of symmetry."""
+    paths = grid.paths(1)
+    pairs = (pair for path in paths for pair in itertools.pairwise(path.nodes))
+    changes = [float(b.point.beta) for a, b in pairs if a.pattern != b.pattern]
+    if changes:
+        for path in paths:
+            path.nodes = [node for node in path.nodes if node.point.beta <= min(changes)]
+            path.high = path.place(path.nodes[-1]) if path.nodes else path.high
+    betas = [x.at for found in search(minima, paths, FLOAT_DIGITS) for x in found.crossings]
+    return 1 / min(betas or changes) if betas or changes else None
 
 
 class DiagramOrigin:
@@ -349,7 +244,7 @@ class DiagramOrigin:
     @cached_property
     def _lines(self) -> list[PhaseLine]:
         plane = Plane(self.system, self.origin, self.columns)
-        return plane.lines(self.heights, 15, None, None)
+        return plane.map(self.heights, FLOAT_DIGITS, None, None).lines
 
     def locate(self, point: PhaseLine, digits: int) -> Place:
         """A special `point` that has come out of a pickle, to so many `digits`."""
@@ -363,20 +258,3 @@ class DiagramOrigin:
             f"the stored {point.kind} point cannot be found again, so it has no more digits; draw "
             "its diagram afresh"
         )
-
-
-def _listed(points: Sequence[Point]) -> str:
-    """A few `points` in words."""
-    shown = []
-    for point in points[:4]:
-        across, up = crossings.axes_of(point)
-        name = "T = " if up == BETA else ""
-        shown.append(f"({float(point[across]):.4g}, {name}{float(crossings.height(point)):.4g})")
-    more = f" and {len(points) - 4} more places" if len(points) > 4 else ""
-    return ", ".join(shown) + more
-
-
-def _locate_all(
-    jobs: Sequence[tuple[Event, Point, str, int]],
-) -> list[crossings.Located | None]:
-    return [crossings.locate(*job) for job in jobs]

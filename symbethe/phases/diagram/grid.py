@@ -1,0 +1,102 @@
+"""The grid of a diagram: the lowest minimum at each of its points, and its lines as paths."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from symbethe.cavity.floats import Floats
+from symbethe.model.point import BETA, Point
+from symbethe.phases.diagram.frame import Frame
+from symbethe.phases.minima import Minimum, MinimumFinder
+from symbethe.phases.narrowing import Path
+from symbethe.phases.tolerances import OVERHANG
+
+_EFFORT = 1  # for each point, which also tries what its neighbours have found
+_NEIGHBOURS = 4  # the nodes whose minima are the hints for a point between them
+
+
+def is_symmetric(minima: MinimumFinder, frame: Frame, k: int, coordinate: Fraction) -> bool:
+    """Whether the model has more symmetry at this `coordinate` on the axis `k` than next to it."""
+    axis = frame.axes[k]
+    if axis == BETA:
+        return False
+    point = frame.point(np.full(2, 0.5)).moved(axis, coordinate)
+    return minima.equations.gains_symmetry(point, axis)
+
+
+def overhang(frame: Frame, k: int) -> Fraction:
+    """How far the grid reaches beyond an edge of the frame along which a line may run."""
+    low, high = frame.extents[k]
+    return (high - low) * Fraction(str(OVERHANG / 2))
+
+
+class Grid:
+    """The points with a coordinate from each of two `lists`, and with 0 if that is symmetric."""
+
+    def __init__(
+        self, minima: MinimumFinder, frame: Frame, lists: Sequence[Sequence[Fraction]]
+    ) -> None:
+        self._frame = frame
+        self._lines: list[list[Fraction]] = []
+        self.symmetric: list[set[Fraction]] = []
+        crossed = []
+        for k, given in enumerate(lists):
+            low, high = min(given), max(given)
+            tried = {*given, Fraction(0)} if low < 0 < high else set(given)
+            symmetric = {x for x in tried if is_symmetric(minima, frame, k, x)}
+            outside = {low: low - overhang(frame, k), high: high + overhang(frame, k)}
+            self.symmetric.append(symmetric)
+            self._lines.append(sorted({*given, *symmetric}))
+            crossed.append({*self._lines[k], *(outside[x] for x in symmetric if x in outside)})
+            minima.keep_exact(frame.value(k, x) for x in crossed[k])
+        minima.keep_exact(frame.origin.coordinates)
+        self._crossed = list(map(sorted, crossed))
+        self.nodes = self._solve(minima)
+        self._found = list(filter(None, self.nodes.values()))
+        self._positions = np.array([frame.position(node.point) for node in self._found])
+
+    def _point(self, coordinates: Sequence[Fraction]) -> Point:
+        point = self._frame.exact(coordinates).as_floats()
+        for axis, x, symmetric in zip(self._frame.axes, coordinates, self.symmetric, strict=True):
+            if x in symmetric:
+                point = point.moved(axis, x)
+        return point
+
+    def _solve(self, minima: MinimumFinder) -> dict[tuple[Fraction, Fraction], Minimum | None]:
+        columns, rows = self._crossed
+        grid = list(itertools.product(columns, rows))
+        size = len(rows)
+        near = [
+            [j for j in (k - size, k + size) if 0 <= j < len(grid)]
+            + [j for j in (k - 1, k + 1) if j // size == k // size]
+            for k in range(len(grid))
+        ]
+        return dict(
+            zip(grid, minima.grid(list(map(self._point, grid)), near, _EFFORT), strict=True)
+        )
+
+    def paths(self, along: int) -> list[Path]:
+        """The lines of the grid that run `along` an axis.
+
+        They pass over the symmetric values on it, whose phases may be on neither side of a line.
+        """
+        passed = [x for x in self._crossed[along] if x not in self.symmetric[along]]
+        paths = []
+        for fixed in self._lines[1 - along]:
+            ends = passed[0], passed[-1]
+            path = self._frame.path(along, fixed, ends, fixed in self.symmetric[1 - along])
+            nodes = (self.nodes[(fixed, x) if along else (x, fixed)] for x in passed)
+            path.add(filter(None, nodes))
+            paths.append(path)
+        return paths
+
+    def hints(self, position: Floats) -> list[Floats]:
+        """The minima that are known next to `position`."""
+        if not self._found:
+            return []
+        nearest = np.argsort(np.abs(self._positions - position).max(axis=1))[:_NEIGHBOURS]
+        return [logs for k in nearest for logs in self._found[k].hints]
