@@ -72,6 +72,8 @@ COMMANDS = [
     "solve hypercube:2 --coupling -1 --beta 1 --field 1 --digits 30",
     "solve polygon:3 --spins spin:1 --coupling -1 --beta 1 --field 1 --digits 30",
     "diagram bethe:4 --spins spin:1 --crystal-field 0:2.2:100",
+    "diagram bethe:4 --spins=0,1,2,3,4 --bond-energy='abs(a-b)' --site-energy='0.11*s+x*s' "
+    "--set x=-5.1:4.8:7 --temperature 0.3:2.1:7",
     "diagram star.toml --set J=0.5:2:4",
     "diagram three-spin-triangle.toml --field 0:3:16",
     "diagram clock.toml --field 0:1:11",

@@ -9,6 +9,8 @@ from flint import fmpq_mpoly, fmpq_poly
 
 MAX_PRODUCT = 3_000_000
 """The most pairs of terms in one product."""
+MAX_EXPONENT = 20_000
+"""Of any variable in a ratio, since the work of a common divisor grows with it."""
 
 
 class Unaffordable(Exception):
@@ -27,6 +29,8 @@ class Ratio:
 
     def __init__(self, top: fmpq_mpoly, bottom: fmpq_mpoly | None = None) -> None:
         bottom = top.context().constant(1) if bottom is None else bottom
+        if max(*top.degrees(), *bottom.degrees()) > MAX_EXPONENT:
+            raise Unaffordable
         common = top.gcd(bottom)
         common *= (bottom / common).leading_coefficient()
         self.top, self.bottom = top / common, bottom / common

@@ -15,7 +15,7 @@ from symbethe.cavity.equations import transfer
 from symbethe.cavity.floats import FLAT
 from symbethe.errors import SolverError
 from symbethe.model.point import Point
-from symbethe.phases.branches import Branch, phi_difference
+from symbethe.phases.branches import Branch, are_images, phi_difference
 from symbethe.phases.crossings import FLOAT_DIGITS, Crossing
 from symbethe.phases.events import Jump, Softening
 from symbethe.phases.minima import Minimum, MinimumFinder, exceeds
@@ -74,8 +74,9 @@ def _is_lower(node: Minimum, crossing: Crossing) -> bool:
 
     def compare() -> bool:
         solution = crossing.solve()
-        lead = phi_difference(Branch(node.phase).at(solution.point), solution)
-        if lead.contains(0):
+        rival = Branch(node.phase).at(solution.point)
+        lead = phi_difference(rival, solution)
+        if lead.contains(0) and not are_images(rival, solution):
             require_fair_precision(system, near)
         return bool(lead > 0)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from symbethe.cavity.floats import FloatArrays, Floats, Landscape
 from symbethe.model.point import BETA, Point
-from symbethe.phases.minima import MinimumFinder
+from symbethe.phases.minima import MinimumFinder, exceeds
 from symbethe.phases.segment import Segment
 from symbethe.phases.tolerances import SMALLEST_JUMP
 from symbethe.states.phase import Phase
@@ -25,6 +25,9 @@ _SEARCHES = 9  # points of the segment from which branches are started
 _STEP = 0.02  # the most that a probability, or the part of the segment, changes in one step
 _MAX_STEPS = 600
 _CORRECTIONS = 6
+_SHORTEST_STEP = 1e-6  # at which a branch is given up
+_DIFFERENCE = 1e-7  # of the part of the segment, for the derivative along it
+_ON_BRANCH = 1e-9  # the residual of a point that is accepted
 
 
 class BranchPiece(NamedTuple):
@@ -76,30 +79,32 @@ def _follow(segment: Segment, phase: Phase, start: Floats, sense: int) -> Floats
     """Rows of the logs and the part of the segment, until the branch leaves it or closes."""
 
     def linearize(z: Floats) -> tuple[Floats, Floats]:
-        points = [_point(segment, z[-1] + shift) for shift in (0, 1e-7)]
+        points = [_point(segment, z[-1] + shift) for shift in (0, _DIFFERENCE)]
         landscape = Landscape.at(segment.system, phase.reduced, points)
         _, residual, jacobian = landscape.step(np.arange(2), np.tile(z[:-1], (2, 1)), slopes=True)
-        return residual[0], np.column_stack([jacobian[0], (residual[0] - residual[1]) / 1e-7])
+        return residual[0], np.column_stack(
+            [jacobian[0], (residual[0] - residual[1]) / _DIFFERENCE]
+        )
 
     def correct(z: Floats, normal: Floats) -> tuple[Floats, Floats] | None:
         for _ in range(_CORRECTIONS):
             residual, jacobian = linearize(z)
             inverse = np.linalg.pinv(np.vstack([jacobian, normal]))
-            if np.abs(residual).max() < 1e-9:
+            if np.abs(residual).max() < _ON_BRANCH:
                 return z, inverse[:, -1] / np.linalg.norm(inverse[:, -1])
             z = z + np.clip(inverse[:, :-1] @ residual, -0.5, 0.5)
         return None
 
-    inverse_response = np.eye(len(start))[-1]
+    along_segment = np.eye(len(start))[-1]
     rows = [start]
     length = _STEP
-    state = correct(start, sense * inverse_response)
-    while state and len(rows) < _MAX_STEPS and length > 1e-6:
+    state = correct(start, sense * along_segment)
+    while state and len(rows) < _MAX_STEPS and length > _SHORTEST_STEP:
         z, tangent = state
         guess = z + length * tangent
         if leaves := not 0 < guess[-1] < 1:
             guess = z + (np.clip(guess[-1], 0, 1) - z[-1]) / tangent[-1] * tangent
-        new = correct(guess, inverse_response * np.sign(tangent[-1]) if leaves else tangent)
+        new = correct(guess, along_segment * np.sign(tangent[-1]) if leaves else tangent)
         change = np.ptp(_shape(phase, np.array([z, new[0]])), axis=0).max() if new else math.inf
         if not new or change > _STEP or new[1] @ tangent < 0.98:
             length /= 2
@@ -125,7 +130,7 @@ def _split(segment: Segment, phase: Phase, curve: Floats) -> list[BranchPiece]:
     found: list[BranchPiece] = []
     for k, radius in enumerate(spectrum(system, phases, points).radius):
         node = best[k]
-        beaten = node and node.value > values[k] + 1e-9 * (1 + abs(values[k]))
+        beaten = node and exceeds(node.value, values[k], 10 * _ON_BRANCH)
         kind = "unstable" if radius > 1 else "metastable" if beaten else "equilibrium"
         if not found or found[-1].kind != kind:
             found.append(BranchPiece(kind, phases[k - 1 : k], points[k - 1 : k]))

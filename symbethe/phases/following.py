@@ -23,6 +23,7 @@ from symbethe.phases.tolerances import (
 from symbethe.states.phase import Phase
 
 _FIRST_STEPS = 32  # of the grid on which changes of stability are sought
+_LONGEST_STEP = 0.1  # towards a spinodal: of the log of beta, or of the way
 
 
 class StabilityChange(NamedTuple):
@@ -123,5 +124,5 @@ def last_stable(minima: MinimumFinder, node: Minimum, axis: str, limit: float) -
                 return None
             node, done = new, part
         else:
-            step = min(3 * step, 0.1 / unit)
+            step = min(3 * step, _LONGEST_STEP / unit)
     return node if length else None

@@ -134,8 +134,9 @@ class _RootFinder:
             if samples and not any(sample.excess for sample in samples):
                 self._is_kept = True
             elif samples:
-                yield from self._between_nodes(stretch.nodes, samples)
-                yield from self._in_dips(samples)
+                plain = list(self._between_nodes(stretch.nodes, samples))
+                yield from plain
+                yield from self._in_dips(samples, plain)
                 yield from self._towards_ends(stretch, samples)
         for crossing, (below, above) in zip(
             self._partition.crossings, itertools.pairwise(ends), strict=True
@@ -184,11 +185,11 @@ class _RootFinder:
             if _changes_sign(before, after) or (starts and after.excess):
                 yield self._root(before, after)
 
-    def _in_dips(self, samples: Sequence[_Sample]) -> Iterator[_Root]:
-        """Pairs of roots around an extreme of the quantity."""
+    def _in_dips(self, samples: Sequence[_Sample], plain: Sequence[_Root]) -> Iterator[_Root]:
+        """Pairs of roots around an extreme of the quantity, in a dip that no `plain` one makes."""
         places = [float(sample.place) for sample in samples]
         for k in dips(places, [abs(sample.excess) for sample in samples]):
-            if any(_changes_sign(*pair) for pair in itertools.pairwise(samples[k - 1 : k + 2])):
+            if any(places[k - 1] < root.place < places[k + 1] for root in plain):
                 continue
             known: dict[float, _Sample] = {}
 
@@ -229,6 +230,8 @@ class _RootFinder:
 
         values = solves(_SIGN_DIGITS)._values
         limit = (values | values.get("observables", {})).get(self._level.name)
+        if limit:
+            self._seen.append(float(limit.text) - float(self._level.target))
         if limit and limit.exact is not None and limit.exact == self._level.target:
             yield _Root(0, solves)
         elif first.excess:

@@ -29,6 +29,8 @@ MAX_DEGREE = 12
 MAX_ENTRIES = 200
 """The most rows in the table of a phase."""
 
+MAX_POWER = 2000
+"""Of x, in a Boltzmann factor."""
 _BITS = 700
 
 Coexisting = tuple[arb, Sequence[Sequence[arb]]]
@@ -136,7 +138,10 @@ def exact_coexistence(
         isinstance(e, Fraction) for table in tables for e in (*table.minus_energies, *table.own)
     ):
         return None
-    step = common_unit([e for table in tables for e in table.energies()])
+    energies = [e for table in tables for e in table.energies()]
+    step = common_unit(energies)
+    if max(map(abs, energies)) > MAX_POWER * step:
+        return None
 
     def guess() -> ExactPoint | None:
         root = guess_root((solve()[0] * to_fmpq(step)).exp(), MAX_DEGREE)

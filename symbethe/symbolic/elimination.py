@@ -25,7 +25,7 @@ MAX_TERMS = 6000
 
 MAX_COMPONENTS = 12
 MAX_DEGREE = 600
-"""In any one variable, of a polynomial that is factored or whose roots are isolated."""
+"""In any one variable, of a polynomial whose roots are isolated. Twice as much is factored."""
 
 
 class CavityEquation(NamedTuple):
@@ -75,8 +75,9 @@ class Eliminator:
 
     def sign(self, polynomial: fmpq_mpoly) -> int:
         """The sign of `polynomial`, if it is shown to be the same over the whole range; else 0."""
-        if max(polynomial.degrees()) > MAX_DEGREE:
-            raise Unaffordable
+        if max(polynomial.degrees()) > MAX_DEGREE:  # too large to shift, or to isolate its roots
+            signs = {1 if c > 0 else -1 for c in polynomial.coeffs()}
+            return signs.pop() if len(signs) == 1 else 0
         gens = self.variables.ring.gens()
         shifted = polynomial.compose(*(x + k for x, k in zip(gens, self._floors, strict=True)))
         signs = {1 if c > 0 else -1 for c in shifted.coeffs()}
@@ -91,7 +92,7 @@ class Eliminator:
 
     def factors(self, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
         """The irreducible factors that may vanish."""
-        if len(polynomial) > 4 * MAX_TERMS or max(polynomial.degrees()) > MAX_DEGREE:
+        if len(polynomial) > 4 * MAX_TERMS or max(polynomial.degrees()) > 2 * MAX_DEGREE:
             raise Unaffordable
         return [factor for factor, _ in polynomial.factor()[1] if not self.sign(factor)]
 
@@ -283,4 +284,7 @@ def _linear_remainder(first: fmpq_mpoly, second: fmpq_mpoly, j: int) -> fmpq_mpo
 def eliminate_between(first: fmpq_mpoly, second: fmpq_mpoly, j: int) -> fmpq_mpoly:
     """A polynomial without the variable `j` that vanishes where both do."""
     free = [f for f in (first, second) if not f.degrees()[j]]
-    return free[0] if free else _resultant(first, second, j)
+    found = free[0] if free else _resultant(first, second, j)
+    if max(found.degrees()) > 2 * MAX_DEGREE:
+        raise Unaffordable
+    return found

@@ -47,8 +47,9 @@ def exact_special_point(
     (j, unit) = axes[1]
     if not (isinstance(step, Fraction) and isinstance(unit, Fraction)):
         return None
-    pairs = [x.component.polynomials for x in catalogue.events if x.kind == kind and x.component]
     with precision(4 * DIGITS), contextlib.suppress(Unaffordable, Imprecise):
+        events = (x for x in catalogue.events if x.kind == kind)
+        pairs = [x.component.polynomials for x in events if x.component]
         error = arb(1, arb(10) ** (1 - DIGITS))
         beta = 1 / (arb(temperature) * error)
         at = [arb(1)] * (size + 4)

@@ -1,7 +1,7 @@
 """What a search says does not depend on how the question is put, and `solve` bears it out.
 
-The models are seeded. Half of them lie 1e-5 from a degenerate ground state, and half of the searches
-are at a low temperature, since that is where phases tie in floats and grow thin.
+The models are seeded. Half of them lie 1e-5 from a degenerate ground state, and half of the
+searches are at a low temperature, since that is where phases tie in floats and grow thin.
 """
 
 import itertools

@@ -1,0 +1,63 @@
+"""Whether estimated transitions scatter over seeds as their errors say.
+
+    python benchmarks/scatter.py [SEEDS]
+
+For three models whose transition is known, this prints the root mean square and the mean of
+(estimate - truth) / error. They should be near 1 and near 0.
+"""
+
+import math
+import sys
+import warnings
+
+import numpy as np
+
+import symbethe as sb
+from symbethe.disorder.populations.estimators import Workers
+
+MIXED = sb.Model(
+    [{"names": ["a"], "values": "spin:1/2"}, {"names": ["b"], "values": "spin:5/2"}],
+    [{"energy": "-a*b", "per_site": 3}],
+)
+GAS = {"spins": "0,1", "bond_energy": 0, "forbid": "a*b == 1", "field": 1}
+
+# Each has its axis, the two points of the grid around its transition, and the truth. The first two
+# are from tests/data/claims.json. Fields of 1e-4 move the last by 1e-8 from the pure lattice's.
+MODELS = {
+    "mixed spins with random bonds": (
+        sb.Lattice(MIXED, disorder="1:9/10,-1:1/10"),
+        "beta",
+        [{"beta": 0.66}, {"beta": 0.86}],
+        0.771869,
+    ),
+    "the hard-core gas on Erdos-Renyi graphs": (
+        sb.Lattice(sb.cells.complete(2), "poisson:c", **GAS),
+        "c",
+        [{"beta": 12.0, "c": c} for c in (2.0, 3.0, 3.6, 5.0)],
+        3.2656,
+    ),
+    "`bethe:4` in faint random fields": (
+        sb.bethe(4, random={"field": "1e-4:1/2,-1e-4:1/2"}),
+        "beta",
+        [{"beta": 0.3}, {"beta": 0.39}],
+        math.log(2) / 2,
+    ),
+}
+
+
+def deviation(lattice, axis, places, truth, seed):
+    scanner = lattice._search({}, seed, 10).scanner(None)
+    (found,) = scanner.between([(axis, scanner.grid(places, Workers()))], Workers(), refine=True)
+    if found.order != "continuous":
+        sys.exit(f"with the seed {seed} the transition is {found.order}")
+    return (found.at - truth) / found.at.error, found.at.error
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    print("| Model | Mean error | Root mean square | Mean |\n| --- | --- | --- | --- |")
+    for name, model in MODELS.items():
+        scores, errors = np.array([deviation(*model, seed) for seed in seeds]).T
+        spread = math.sqrt(np.mean(scores**2))
+        print(f"| {name} | {errors.mean():.2g} | {spread:.2f} | {scores.mean():+.2f} |", flush=True)
