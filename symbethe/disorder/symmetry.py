@@ -220,6 +220,19 @@ class PossibleOrders:
             ]
         )
 
+    def name_of_faint(self, probabilities: Sequence[Sequence[float]], start: Sequence[int]) -> str:
+        """The name of an order that has only begun: that of the state which each site leans to.
+
+        A site whose states no symmetry exchanges shows no leaning, and keeps that of its `start`.
+        """
+        rows = []
+        for site, (row, state) in enumerate(zip(probabilities, start, strict=True)):
+            excess = np.array(row, float)
+            for states in members(self._orbit(site)):
+                excess[list(states)] -= excess[list(states)].mean()
+            rows.append(np.eye(len(row))[excess.argmax() if excess.any() else state])
+        return self.name(rows, _MODE_NOISE)
+
     def name(self, probabilities: Sequence[Floats], noise: float) -> str:
         """The name of the phase with these `probabilities` on the sites, known within `noise`."""
         symmetric = list(map(self._orbit, range(len(probabilities))))

@@ -102,10 +102,8 @@ class SampledSolutions:
         name = self.symmetry_of(solution)
         states = solution.plan.start.states
         is_faint = self.symmetry_of(solution, _FAINT) == PARAMAGNET
-        if is_faint and states and self.order and self.order > 0:  # its start tells more
-            return self.orders.name(
-                [np.eye(n)[s] for n, s in zip(solution.plan.states, states, strict=True)], 1e-9
-            )
+        if is_faint and states and self.order and self.order > 0:
+            return self.orders.name_of_faint(solution.probabilities, states)
         return SPIN_GLASS if name == PARAMAGNET and self._is_frozen else name
 
 

@@ -44,13 +44,14 @@ def solvers(around: Sequence[Crossing], sizes: Sizes) -> Iterator[tuple[str, Sol
     is_one_line = shape == (1, 1) and symmetries(onsets[0]) == symmetries(jumps[0])
     # A phase that only begins on a continuous line cannot be followed to that line.
     young = {c.event.phases[1].symmetry for c in onsets if c.event.phases[1]}
-    usable = [*onsets, *(c for c in jumps if not young & symmetries(c))]
+    old = {c.solutions[0].symmetry for c in onsets}
+    usable = [*onsets, *(c for c in jumps if old & symmetries(c) or not young & symmetries(c))]
     for swapped in (False, True):
         if is_one_line and isinstance(onsets[0].event, Onset):
             yield "tricritical", functools.partial(_on_line, onsets[0], swapped, sizes, None)
         if kind := _KINDS.get(shape):
             for line, other in itertools.permutations(usable, 2):
-                if kind == "triple" or symmetries(line) != symmetries(other):
+                if kind != "tetracritical" or symmetries(line) != symmetries(other):
                     yield kind, functools.partial(_on_line, line, swapped, sizes, other)
 
 

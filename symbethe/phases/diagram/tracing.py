@@ -93,12 +93,15 @@ class Marker:
             jacobian = np.nan_to_num(jacobian) + _REGULAR * landscape.arrays.mean
             step = np.nan_to_num(solve_all(jacobian, residual[..., None])[..., 0], nan=1)
             logs = logs + step
-            arrived = np.abs(step).max(axis=1) < _CONVERGED
+            arrived = (
+                np.abs(np.hstack([step, np.nan_to_num(residual, nan=1)])).max(axis=1) < _CONVERGED
+            )
             if arrived.all():
                 break
         phi = landscape.step(rows, logs, slopes=False)[0]
-        is_minimum = landscape.least_eigenvalue(jacobian) > 0
-        return logs, np.where(arrived & is_minimum, phi, np.nan)
+        arrived &= np.isfinite(phi) & (np.abs(jacobian).max(axis=(1, 2)) < 1 / _REGULAR)
+        arrived[arrived] = landscape.least_eigenvalue(jacobian[arrived]) > 0
+        return logs, np.where(arrived, phi, np.nan)
 
     def _values(self, points: Sequence[Point], logs: Sequence[Floats]) -> Floats:
         """The marker of a line with one phase, which has these `logs` at the `points`."""
@@ -132,9 +135,9 @@ class Marker:
                 values = phi - solved[1][1]
                 phi = np.maximum(phi, solved[1][1])
             else:
-                is_lost = np.isnan(phi)
-                own = np.where(is_lost[:, None], self.phases[0].logs, solved[0][0])
-                values = np.where(is_lost, np.nan, self._values(points, [own]))
+                values = np.full(len(points), np.nan)
+                if kept := np.flatnonzero(np.isfinite(phi)).tolist():
+                    values[kept] = self._values([points[k] for k in kept], [solved[0][0][kept]])
             values = values.reshape(-1, size)
             gradients = (values[:, 1:3] - values[:, 3:]) / (2 * self._grain)
         found: list[tuple[Station, float] | None] = []
@@ -170,6 +173,14 @@ class Marker:
     def probabilities(self, logs: Sequence[Floats]) -> list[Floats]:
         """For each phase with these `logs`, those of the orbits of its full equations."""
         return [_probabilities(*pair) for pair in zip(self.phases, logs, strict=True)]
+
+    def keeps_symmetry(self, station: Station) -> bool:
+        """Whether no phase has fallen into one of more symmetry, which solves its equations too."""
+        point = self._frame.point(station.position)
+        return all(
+            len(Phase.near(phase.system, phase.reduced, logs.tolist(), point).logs) == len(logs)
+            for phase, logs in zip(self.phases, station.logs, strict=True)
+        )
 
     def gap(self, logs: Sequence[Floats]) -> float:
         """The largest difference of a probability between the two phases; 1 if there is none."""
@@ -294,6 +305,8 @@ class Trace:
             logs = _between(stations[-2], last, 1 + step / behind)[1]
         (new,) = marker.corrected([position], [logs], LARGEST_TURN * step)
         if new is None or new.normal @ last.normal < math.cos(LARGEST_TURN):
+            return None
+        if not marker.keeps_symmetry(new):
             return None
         gap = marker.gap(last.logs)
         is_foreseen = marker.distance(logs, new.logs) < PERSISTS * gap
