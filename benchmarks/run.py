@@ -85,6 +85,8 @@ COMMANDS = [
     "critical bethe:4 --random field=1:1/2,-1:1/2",
     "conditions hypercube:5 --cells-per-site q",
     "conditions bethe:k --spins spin:1 --crystal-field D",
+    "conditions bethe:4 --spins spin:2",
+    "conditions bethe:4 --spins spin:3/2 --crystal-field D",
     "series hypercube:4 --in 'tanh(beta)' --order 100",
     "series hypercube:4 --in 'exp(-4*beta)' --order 100",
 ]

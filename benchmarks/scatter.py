@@ -10,6 +10,7 @@ import math
 import sys
 import warnings
 
+import mpmath
 import numpy as np
 
 import symbethe as sb
@@ -21,8 +22,20 @@ MIXED = sb.Model(
 )
 GAS = {"spins": "0,1", "bond_energy": 0, "forbid": "a*b == 1", "field": 1}
 
-# Each has its axis, the two points of the grid around its transition, and the truth. The first two
-# are from tests/data/claims.json. Fields of 1e-4 move the last by 1e-8 from the pure lattice's.
+
+def spin_one_edge():
+    """The paramagnet does not feel the signs of the bonds, whose mean is 0.8."""
+
+    def equations(beta, weight):
+        total = 1 + 2 * weight * mpmath.cosh(beta)
+        response = 2 * weight * mpmath.sinh(beta) / total
+        return (total / (1 + 2 * weight)) ** 3 - weight, 3 * 0.8 * response - 1
+
+    return float(mpmath.findroot(equations, (0.6, 1.5))[0])
+
+
+# Each has its axis, some points of a grid around its transition, and the truth. That of the first
+# two is from tests/data/claims.json.
 MODELS = {
     "mixed spins with random bonds": (
         sb.Lattice(MIXED, disorder="1:9/10,-1:1/10"),
@@ -36,11 +49,11 @@ MODELS = {
         [{"beta": 12.0, "c": c} for c in (2.0, 3.0, 3.6, 5.0)],
         3.2656,
     ),
-    "`bethe:4` in faint random fields": (
-        sb.bethe(4, random={"field": "1e-4:1/2,-1e-4:1/2"}),
+    "spin 1 on `bethe:4` with random bonds": (
+        sb.bethe(4, spins="spin:1", disorder="1:9/10,-1:1/10"),
         "beta",
-        [{"beta": 0.3}, {"beta": 0.39}],
-        math.log(2) / 2,
+        [{"beta": 0.52}, {"beta": 0.68}],
+        spin_one_edge(),
     ),
 }
 

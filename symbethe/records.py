@@ -116,8 +116,10 @@ KINDS: dict[str, Kind] = {
     **{name: Kind(f"model.laws:{name}", "numbers") for name in _LAWS},
     "Point": Kind("model.point:Point", "beta parameters"),
     "CellTerm": Kind("reading.cell:Term", "sites factor name"),
-    "Cell": _direct("reading.cell:Cell", "_name _labels _typed _terms _is_directed"),
-    "Model": _direct("reading.model:Model", "name _laws _graph _energies _observables _values"),
+    "Cell": _direct("reading.cell:Cell", "_name _labels _typed _terms _is_directed _symbols"),
+    "Model": _direct(
+        "reading.model:Model", "name _laws _graph _energies _observables _values _symbols"
+    ),
     "Settings": Kind(
         "reading.settings:Settings",
         "cell cells_per_site spins coupling field crystal_field values sublattices bond_energy "
@@ -204,21 +206,27 @@ KINDS: dict[str, Kind] = {
     "Formulas": _direct(
         "output.formulas:Formulas",
         "notes _comments _partitions _results _potential _observables _field_sites _sites "
-        "_integers",
+        "_integers _symbols",
     ),
     "Criterion": Kind("output.criteria:_Entry", "power classes top bottom"),
     "Criteria": _direct(
         "output.criteria:Criteria", "_comments _notes _entries _letter _step _single _excess"
+    ),
+    "DistributionFormulas": Kind(
+        "output.distributions:DistributionFormulas", "_title notes _sides _criteria"
     ),
     "ClosedForm": Kind(
         "output.closed_form:ClosedForm",
         "variables cavity_polynomial polynomial reduced h magnetization energy specific_heat",
     ),
     "Condition": Kind(
-        "output.conditions:Condition", "kind phase towards system fields equations solved notes"
+        "output.conditions:Condition",
+        "kind phase towards system fields equations solved notes _witness _samples _integers",
     ),
-    "Conditions": Kind("output.conditions:Conditions", "_title _conditions notes"),
-    "Series": _direct("output.series:Series", "_title variable coefficients leading notes _x"),
+    "Conditions": Kind("output.conditions:Conditions", "_title _conditions notes _shows_all"),
+    "Series": _direct(
+        "output.series:Series", "_title variable coefficients leading notes _x _zeros"
+    ),
 }
 _KIND_AT = {f"symbethe.{kind.home}": name for name, kind in KINDS.items()}
 
@@ -292,6 +300,8 @@ class _Encoder:
     def _record(self, item: Any) -> Any:
         if type(item) in (list, tuple):
             return type(item)(map(self.encode, item))
+        if isinstance(item, dict) and type(item).__module__.startswith("symbethe."):
+            item = dict(item)  # its owner makes it again
         if type(item) is dict and all(type(key) is str and key != _KIND for key in item):
             return {key: self.encode(value) for key, value in item.items()}
         name = _kind_of(item)
@@ -338,12 +348,12 @@ _SYMPY_UNEVALUATED = (
     *("Add", "Mul", "Pow", "exp", "log", "cos", "sin", "zeta"),
     *("cosh", "sinh", "tanh", "acosh", "asinh", "atanh"),
 )
-_SYMPY_EVALUATED = ("Tuple", "Integral", "Sum")
+_SYMPY_EVALUATED = ("Tuple", "Integral", "Sum", "KroneckerDelta")
 
 
 def _foreign(item: Any) -> tuple[str, dict[str, Any]] | None:
     """The kind and the fields of an `item` that is not ours, if the format has it."""
-    library, name = type(item).__module__.partition(".")[0], type(item).__name__
+    library, name = (type(item).__module__ or "sympy").partition(".")[0], type(item).__name__
     if type(item) is Fraction:
         return "fraction", {"top": item.numerator, "bottom": item.denominator}
     if type(item) is dict:
@@ -366,6 +376,8 @@ def _of_sympy(item: Any, name: str) -> tuple[str, dict[str, Any]] | None:
         return "rational", {"top": int(item.p), "bottom": int(item.q)}
     if name == "Symbol" and item == sympy.Symbol(item.name):
         return "symbol", {"name": item.name}
+    if isinstance(item, sympy.core.function.AppliedUndef):
+        return "applied", {"name": name, "arguments": item.args}
     if name == "ComplexRootOf":
         return "root", {"polynomial": item.expr, "index": item.index}
     if name == "Poly":
@@ -408,6 +420,7 @@ _FOREIGN: dict[str, Callable[..., Any]] = {
     "array": _array,
     "rational": lambda top, bottom: _library("sympy").Rational(top, bottom),
     "symbol": lambda name: _library("sympy").Symbol(name),
+    "applied": lambda name, arguments: _library("sympy").Function(name)(*arguments),
     "root": lambda polynomial, index: _library("sympy").CRootOf(polynomial, index),
     "polynomial": _polynomial,
     "expression": _expression,

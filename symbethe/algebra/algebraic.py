@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,6 +17,8 @@ from symbethe.algebra.roots import enclose_zero
 
 if TYPE_CHECKING:
     import sympy
+
+_MOST_INTERVALS = 60
 
 
 @dataclass(frozen=True)
@@ -199,3 +202,20 @@ def real_roots(polynomial: fmpz_poly) -> list[arb]:
     found: list[Any] = polynomial.complex_roots()  # pairs (root, multiplicity)
     roots = [root.real for root, _ in found if root.imag.is_zero()]
     return sorted(roots, key=arb.mid)
+
+
+def may_have_positive_root(polynomial: fmpz_poly) -> bool:
+    """False only if Descartes's rule of signs shows on a few intervals that there is none."""
+    shift = fmpz_poly([1, 1])
+    pending = [polynomial]
+    for _ in range(_MOST_INTERVALS):
+        if not pending:
+            return False
+        own = pending.pop()
+        signs = [c > 0 for c in own.coeffs() if c]
+        changes = sum(a != b for a, b in itertools.pairwise(signs))
+        if changes % 2 or not own(1):
+            return True
+        if changes:  # the roots above 1, and those below
+            pending += [own(shift), fmpz_poly(own.coeffs()[::-1])(shift)]
+    return bool(pending)

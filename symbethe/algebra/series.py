@@ -11,6 +11,10 @@ from symbethe.algebra.linalg import solve_linear
 from symbethe.algebra.ratios import Unaffordable
 
 MAX_TERMS = 20_000
+MAX_PRODUCT = 5_000_000
+"""The most pairs of terms in one product, which no interrupt can stop."""
+MAX_WORK = 200_000_000
+"""The same in all products together, if the coefficients have names in them."""
 
 
 class Truncated:
@@ -28,6 +32,7 @@ class Truncated:
         self.symbols = dict(zip(self.keys, rest, strict=False))
         self.inverses = dict(zip(self.keys, rest[len(self.keys) :], strict=False))
         self.one = self.ring.constant(1)
+        self._work = 0
 
     def cut(self, series: fmpq_mpoly) -> fmpq_mpoly:
         """The normal form."""
@@ -42,6 +47,10 @@ class Truncated:
         """The product."""
         product = self.one
         for factor in factors:
+            pairs = len(product) * len(factor)
+            self._work += pairs if self.keys else 0
+            if pairs > MAX_PRODUCT or self._work > MAX_WORK:
+                raise Unaffordable
             product = self.cut(product * factor)
         return product
 

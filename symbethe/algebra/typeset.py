@@ -21,6 +21,16 @@ _WIDTHS = {
     r"\cosh": (21.1, 21.1),
     r"\sinh": (19.5, 19.5),
     r"\tanh": (23.4, 23.4),
+    **dict.fromkeys("kpqz", (5.7, 4.6)),
+    "w": (7.5, 5.9),
+    "Z": (7.6, 5.9),
+    r"\Delta": (8.4, 6.6),
+    r"\pm": (12.3, 6.25),
+    r"\mp": (12.3, 6.25),
+    r"\Bigl": (1.4, 0),
+    r"\Bigr": (1.4, 0),
+    r"\biggl": (2.8, 0),
+    r"\biggr": (2.8, 0),
     "x": (5.8, 4.6),
     "y": (5.3, 4.4),
     r"\times": (12.3, 12.3),
@@ -41,7 +51,9 @@ _GREEK = (
 )
 _NAME = re.compile(rf"({_GREEK}|[A-Za-z])(?:_?([0-9]+)|_([A-Za-z0-9]+))?")
 _TOKEN = re.compile(r"\\mathrm\{e\}|\\[A-Za-z]+|\\.|\S")
-_FRACTION = re.compile(r"\\frac\{(\d+)\}\{(\d+)\}")
+APPROX = r"\approx "
+IN_LAW = r"\stackrel{d}{=} "
+"""A right-hand side that begins with one of these has it in place of the equals sign."""
 
 
 def symbol(name: str) -> str:
@@ -80,7 +92,10 @@ def fraction(number: Fraction) -> str:
 
 def width(latex: str) -> float:
     """The width in points, erring on the wide side, of a formula that this package wrote."""
-    latex = _FRACTION.sub(lambda m: max(m[1], m[2], key=len) + r"\,\,", latex)
+    if (start := latex.find(r"\frac{")) >= 0:  # it is as wide as the wider of its two parts
+        top, rest = _group(latex[start + len(r"\frac") :])
+        bottom, rest = _group(rest)
+        return width(latex[:start] + max(top, bottom, key=width) + r"\,\," + rest)
     total, scripts, previous = 0.0, [False], ""
     for token in _TOKEN.findall(latex):
         if token == "{":
@@ -93,6 +108,39 @@ def width(latex: str) -> float:
             total += _WIDTHS.get(token, _OTHER)[scripts[-1]]
         previous = token
     return total
+
+
+def _group(latex: str) -> tuple[str, str]:
+    """What lies within the braces with which `latex` begins, and what follows them."""
+    depth = 0
+    for match in re.finditer(r"\\.|[{}]", latex):
+        depth += (match[0] == "{") - (match[0] == "}")
+        if not depth:
+            return latex[1 : match.start()], latex[match.end() :]
+    raise ValueError(f"unbalanced braces in {latex}")
+
+
+def relation(first_row: str) -> tuple[str, str]:
+    """The sign between the two sides of an equation, and the rest of its `first_row`."""
+    for sign in (APPROX, IN_LAW):
+        if first_row.startswith(sign):
+            return sign.strip(), first_row.removeprefix(sign)
+    return "=", first_row
+
+
+def grouped(digits: str) -> list[str]:
+    r"""A decimal in pieces that read well: past twelve places, in groups of five.
+
+    >>> grouped("0.25"), grouped("3.14159265358979")
+    (['0.25'], ['3.14159', '\\,26535', '\\,8979'])
+    """
+    whole, point, places = digits.partition(".")
+    if len(places) <= 12 and len(whole) <= 25:
+        return [digits]
+    if len(whole) > 25:
+        return re.findall(".{1,5}", digits)
+    first, *rest = re.findall(".{1,5}", places)
+    return [whole + point + first, *(rf"\,{group}" for group in rest)]
 
 
 def fill(pieces: Iterable[str], room: float) -> list[str]:
@@ -131,8 +179,11 @@ def shorten(text: str, most: int = 12) -> str:
 
 def aligned(equations: Iterable[tuple[str, list[str]]]) -> str:
     """Equations for a notebook, each from its name and its rows; long ones are abridged."""
-    lines = (
-        f"{name} &= " + r" \\ &".join(abridge(rows)) if rows else f"&{name}"
-        for name, rows in equations
-    )
+    lines = []
+    for name, rows in equations:
+        if rows:
+            sign, first = relation(rows[0])
+            lines.append(f"{name} &{sign} " + r" \\ &".join(abridge([first, *rows[1:]])))
+        else:
+            lines.append(f"&{name}")
     return r"$\displaystyle \begin{aligned} " + r" \\[1ex] ".join(lines) + r" \end{aligned}$"

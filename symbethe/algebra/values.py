@@ -54,6 +54,13 @@ class Value(NamedTuple):
             return cls(f"{Decimal(text):e}" if "0.0000" in text[:7] else text, number)
         return cls.of(number, digits)
 
+    @property
+    def is_rounded(self) -> bool:
+        """Whether its digits are not all that there is to the number."""
+        if self.text.endswith("inf"):
+            return False
+        return not isinstance(self.exact, Fraction) or Fraction(Decimal(self.text)) != self.exact
+
     def shortened(self, digits: int) -> Value | None:
         """The same with fewer `digits`, if those that it has decide the rounding."""
         if digits >= self._length or self.text.endswith("inf"):

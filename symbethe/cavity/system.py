@@ -332,21 +332,31 @@ class System:
         ]
 
     def ansatz_notes(self) -> list[str]:
-        """A caveat, if the equilibrium may tell apart states that share a field in `base`."""
+        """What the equilibrium may tell apart that shares a field in `base`.
+
+        That is a caveat, unless it only happens where some parameter is negative.
+        """
         names = self.graph.parameters
-        points = (Point(1, dict.fromkeys(names, Fraction(x))) for x in (1, -1))
-        if (
-            not self.merges_states
-            or self.is_isolated
-            or all(map(self.singles_out_one_state, points))
-        ):
+        positive, negative = (Point(1, dict.fromkeys(names, Fraction(x))) for x in (1, -1))
+        has_signs = any(term.coefficient.names for kind in self.graph.kinds for term in kind.terms)
+        if self.is_isolated or self.resolved:
             return []
-        note = (
-            "these fields keep some states equally likely, which the equilibrium need not do: it "
-            "does not for Potts spins that order in a negative field, or with antiferromagnetic "
-            "bonds"
-        )
-        return [note if names else NarrowAnsatz(note)]
+        if self.merges_states and not all(map(self.singles_out_one_state, (positive, negative))):
+            note = (
+                "these fields keep some states equally likely, which the equilibrium need not do: "
+                "it does not for Potts spins that order in a negative field, or with "
+                "antiferromagnetic bonds"
+            )
+            return [note if self.singles_out_one_state(positive) else NarrowAnsatz(note)]
+        if not self.classes_suffice(positive):
+            return [
+                NarrowAnsatz(
+                    "these fields are the same on alike sites, but the terms of this cell compete, "
+                    "so the equilibrium may order on sublattices; --sublattices tells sites apart"
+                )
+            ]
+        note = "these fields are for positive couplings; with others, alike sites may differ"
+        return [note] if has_signs else []
 
     @cached_property
     def _local_ranges(self) -> list[dict[Form, float]]:

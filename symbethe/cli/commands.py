@@ -80,13 +80,15 @@ def _export(output: str | None, as_json: bool, compute: Callable[[], ResultTable
         compute().save(output)
 
 
-def _typeset(settings: dict[str, Any], compute: Callable[[], Any]) -> None:
+def _typeset(
+    settings: dict[str, Any], compute: Callable[[], Any], for_text: dict[str, str] | None = None
+) -> None:
     """Write a symbolic result as the `options.formats` say, which leave the `settings`."""
     style, kind = options.take_style(settings), settings.pop("kind")
     writers: dict[str, Callable[[Any], str]] = {
         "latex": lambda result: result.latex(**style),
         "document": lambda result: result.document(**style),
-        "text": lambda result: result.text(),
+        "text": lambda result: result.text(**for_text or {}),
         "json": lambda result: to_json(result.as_dict()),
     }
     kind = "json" if settings.pop("as_json") else kind
@@ -105,26 +107,36 @@ def formulas(free_energy: bool, **settings: Any) -> None:
 
 
 @symbethe.command()
+@click.option("--kind", "event", metavar="KIND", help="Only this kind, such as tricritical.")
+@click.option("--all", "every", is_flag=True, help="Show those without a witness too.")
+@click.option("--form", type=click.Choice(["paper", "polynomial"]), help="[paper]")
 @options.formats
 @options.model
-def conditions(**settings: Any) -> None:
-    """Write the equations of critical lines, spinodals and special points.
+def conditions(event: str | None, every: bool, **settings: Any) -> None:
+    """Write the equations of critical lines, spinodals, special points and coexistence.
 
     They are in beta and in whatever is a name: a parameter, the K of bethe:K, the cells per site or
     the number of Potts states.
     """
-    _typeset(settings, lambda: options.make_lattice(**settings).conditions())
+    form = {"form": settings["form"] or "paper"}
+    _typeset(
+        settings, lambda: options.make_lattice(**settings).conditions(kind=event, all=every), form
+    )
 
 
 @symbethe.command()
 @click.option(
-    "--in", "variable", required=True, metavar="X", help="beta, tanh(c*beta) or exp(-c*beta)."
+    "--in",
+    "variable",
+    required=True,
+    metavar="X",
+    help="beta, tanh(c*beta), exp(-c*beta) or a fugacity.",
 )
 @click.option("--order", type=int, required=True, metavar="N", help="The highest power.")
 @options.formats
 @options.model
 def series(variable: str, order: int, **settings: Any) -> None:
-    """Expand E, m, T chi and ln Z exactly, at high or at low temperature."""
+    """Expand E, C, m, T chi and ln Z exactly, at high or at low temperature."""
     _typeset(settings, lambda: options.make_lattice(**settings).series(variable, order))
 
 

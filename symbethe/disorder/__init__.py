@@ -8,4 +8,6 @@
 5. `solve`, `transitions` and `diagram` choose among those three, and report.
 
 `graphs` wires finite random graphs, as instances for other solvers.
+
+`distributions` writes the cavity equation and the free energy as formulas.
 """

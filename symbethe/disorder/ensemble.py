@@ -224,25 +224,35 @@ class Ensemble:
 
     def densities(self, convert: Convert) -> tuple[list[Any], list[Any]]:
         """Per site of the lattice: the sites that each of the model stands for, and the cells."""
-        graph = self.graph
+        means = [mean for mean, _ in self._moments(convert)]
+        sites, cells = self.densities_from(means, convert(Fraction(1)))
+        for port, n in zip(self.graph.ports, self._per_port(means), strict=True):
+            pool = self.pools[port.site]
+            if (
+                abs(float(sites[port.site] * self.pools.count(pool) * n / cells[port.kind]) - 1)
+                > 1e-12
+            ):
+                raise InputError(
+                    f"no graph has these degrees: cell {port.kind + 1} and the others need "
+                    f"different shares of the site {self.graph.sites[self.pools.index(pool)].name}"
+                )
+        return sites, cells
+
+    def _per_port(self, means: Sequence[Any]) -> list[Any]:
+        """The mean number of cells in which a site fills each port, from that for its class."""
         sizes = list(map(len, members(self.port_classes)))
-        links = [
-            (self.pools[port.site], port.kind, mean / sizes[c])
-            for port, (mean, _), c in zip(
-                graph.ports, self._moments(convert), self.port_classes, strict=True
-            )
-        ]
-        pools = {0: convert(Fraction(1))}
+        return [mean / sizes[c] for mean, c in zip(means, self.port_classes, strict=True)]
+
+    def densities_from(self, means: Sequence[Any], one: Any) -> tuple[list[Any], list[Any]]:
+        """The `densities` for these `means` of the degrees, in the kind of number of `one`."""
+        graph = self.graph
+        pairs = zip(graph.ports, self._per_port(means), strict=True)
+        links = [(self.pools[port.site], port.kind, n) for port, n in pairs]
+        pools = {0: one}
         cells: dict[int, Any] = {}
         for _ in graph.kinds:
             cells |= {a: pools[i] * n for i, a, n in links if i in pools and a not in cells}
             pools |= {i: cells[a] / n for i, a, n in links if a in cells and i not in pools}
-        for i, a, n in links:
-            if abs(float(pools[i] * n / cells[a]) - 1) > 1e-12:
-                raise InputError(
-                    f"no graph has these degrees: cell {a + 1} and the others need different "
-                    f"shares of the site {graph.sites[self.pools.index(i)].name}"
-                )
         total = sum(pools.values())
         sites = [pools[i] / total / self.pools.count(i) for i in self.pools]
         return sites, [cells[a] / total for a in range(len(graph.kinds))]

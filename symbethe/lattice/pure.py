@@ -231,7 +231,8 @@ class Lattice(Stored):
         from symbethe.symbolic import hamiltonian
 
         graph = self._system.declared
-        return hamiltonian.cell_energy(graph, integer(kind, "the kind", 0, len(graph.kinds) - 1))
+        kind = integer(kind, "the kind", 0, len(graph.kinds) - 1)
+        return self._symbolic.in_own_symbols(hamiltonian.cell_energy(graph, kind))
 
     def site_energy(self, site: int = 0) -> sympy.Expr:
         """The energy that `site` adds in the state ``s``, with that of the fields.
@@ -242,7 +243,8 @@ class Lattice(Stored):
         from symbethe.symbolic import hamiltonian
 
         graph = self._system.declared
-        return hamiltonian.site_energy(graph, integer(site, "the site", 0, len(graph.sites) - 1))
+        site = integer(site, "the site", 0, len(graph.sites) - 1)
+        return self._symbolic.in_own_symbols(hamiltonian.site_energy(graph, site))
 
     def instance(
         self, *, sites: int | None = None, shells: int | None = None, seed: int = 0
@@ -336,15 +338,19 @@ class Lattice(Stored):
         """
         return warned(self._symbolic.formulas(free_energy))
 
-    def conditions(self) -> Conditions:
-        """The equations of the instabilities, spinodals, tricritical and critical points.
+    def conditions(self, *, kind: str | None = None, all: bool = False) -> Conditions:
+        """The equations of the instabilities, spinodals, special points and coexistences.
 
-        They are in beta and whatever is left a name, and are necessary conditions.
+        They are in beta and whatever is left a name, and are necessary conditions; with laws, they
+        are the edges of a uniform paramagnet. `kind` keeps to one kind. Text and LaTeX show those
+        that have a witness, or `all`.
 
         >>> bethe("k").conditions()[0].equations
         ((k - 1)*tanh(beta) - 1,)
+        >>> Lattice(cells.complete(2), "poisson:c").conditions()[0].equations
+        (c*tanh(beta) - 1,)
         """
-        return self._symbolic.conditions()
+        return self._symbolic.conditions(kind, all)
 
     def series(self, variable: object, order: int) -> Series:
         """The exact expansion to this `order` in ``beta``, ``tanh(c*beta)`` or ``exp(-c*beta)``.

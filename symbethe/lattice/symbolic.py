@@ -18,10 +18,11 @@ from symbethe.errors import FieldLimitError, InputError
 from symbethe.lattice import numeric
 from symbethe.model.graph import FIELD, PROBE
 from symbethe.reading.numbers import integer
+from symbethe.reading.syntax import symbols_in
 from symbethe.reading.variables import read_variable
 from symbethe.symbolic.cavity_map import SymbolicModel
 from symbethe.symbolic.counts import uniform_partition
-from symbethe.symbolic.formulas import Derivation
+from symbethe.symbolic.formulas import Derivation, Formula
 
 if TYPE_CHECKING:
     import sympy
@@ -49,7 +50,19 @@ class SymbolicLattice:
             raise InputError(
                 "this needs a model without laws; conditions and formulas serve one with them"
             )
+        self._settings.require_whole_states()
         return SymbolicModel.of(self._settings, self._family.counter, changes)
+
+    @cached_property
+    def _symbols(self) -> dict[sympy.Symbol, sympy.Symbol]:
+        """For each plain symbol that has the name of one of the user's own, that one."""
+        import sympy
+
+        return {sympy.Symbol(name): x for name, x in self._settings.symbols.items()}
+
+    def in_own_symbols(self, expression: sympy.Expr) -> sympy.Expr:
+        """`expression` with the user's own symbols, assumptions included."""
+        return expression.xreplace(self._symbols)
 
     def _probed(self) -> SymbolicModel:
         """The model with a name added to its external field."""
@@ -90,10 +103,13 @@ class SymbolicLattice:
 
     # Expressions
 
+    def _side(self, formula: Formula) -> sympy.Expr:
+        return self.in_own_symbols(self._expressions.side(formula))
+
     def cavity_equations(self) -> tuple[sympy.Eq, ...]:
         from symbethe.algebra.display import equation
 
-        return tuple(equation(x.name, self._expressions.side(x)) for x in self._derivation.cavity)
+        return tuple(equation(x.name, self._side(x)) for x in self._derivation.cavity)
 
     def cavity_equation(self) -> sympy.Eq:
         equations = self.cavity_equations()
@@ -102,13 +118,14 @@ class SymbolicLattice:
         return equations[0]
 
     def magnetization(self) -> sympy.Expr:
-        return self._expressions.side(self._derivation.magnetization)
+        return self._side(self._derivation.magnetization)
 
     def energy(self) -> sympy.Expr:
-        return self._expressions.side(self._derivation.energy)
+        return self._side(self._derivation.energy)
 
     def free_energy(self) -> sympy.Expr:
-        return self._expressions.free_energy(self._derivation.potential, self._derivation.sites)
+        found = self._expressions.free_energy(self._derivation.potential, self._derivation.sites)
+        return self.in_own_symbols(found)
 
     def entropy(self) -> sympy.Expr:
         from symbethe.symbolic.expressions import BETA
@@ -118,7 +135,8 @@ class SymbolicLattice:
     def specific_heat(self) -> sympy.Expr:
         from symbethe.symbolic.expressions import BETA, derivative
 
-        return -(BETA**2) * derivative(self._derivation, self._derivation.energy, BETA)
+        slope = derivative(self._derivation, self._derivation.energy, BETA)
+        return self.in_own_symbols(-(BETA**2) * slope)
 
     def susceptibility(self) -> sympy.Expr:
         import sympy
@@ -127,7 +145,8 @@ class SymbolicLattice:
 
         probed = Derivation(self._probed())
         probe = sympy.Symbol(PROBE)
-        return derivative(probed, probed.magnetization, probe).xreplace({probe: sympy.S.Zero})
+        slope = derivative(probed, probed.magnetization, probe)
+        return self.in_own_symbols(slope.xreplace({probe: sympy.S.Zero}))
 
     def tanh_equations(self) -> tuple[sympy.Eq, ...]:
         from symbethe.symbolic.closed_form import tanh_forms
@@ -135,7 +154,8 @@ class SymbolicLattice:
         integers = self._settings.integers
         system = self._family.own if integers.states else self._model().system
         system.require_values()
-        return tanh_forms(Derivation(SymbolicModel(system)), integers.cells)
+        found = tanh_forms(Derivation(SymbolicModel(system)), integers.cells)
+        return tuple(map(self.in_own_symbols, found))
 
     # Sheets
 
@@ -144,7 +164,7 @@ class SymbolicLattice:
 
         title = self._settings.title()
         try:
-            return Formulas(title, self._derivation, free_energy)
+            return Formulas(title, self._derivation, free_energy, settings=self._settings)
         except FieldLimitError as error:
             if any(self._settings.integers):
                 raise
@@ -154,17 +174,29 @@ class SymbolicLattice:
             note = NarrowAnsatz(f"only N is given, with the same field on all sites: {error}")
         return Formulas(title, uniform_partition(system), False, note)
 
-    def conditions(self) -> Conditions:
-        from symbethe.output.conditions import conditions_of
+    def conditions(self, kind: object, shows_all: bool) -> Conditions:
+        from symbethe.output.conditions import Conditions, conditions_of, read_kinds
 
-        return conditions_of(self._settings.title(), self._model())
+        settings, kinds = self._settings, read_kinds(kind)
+        if self._has_laws:
+            from symbethe.output.edges import edge_conditions
+
+            found, notes = edge_conditions(settings, self._family.counter.options, kinds)
+        else:
+            model = SymbolicModel.of(settings, self._family.counter)
+            found, notes = conditions_of(model, kinds, settings.site_names)
+        own = [condition._with_symbols(self._symbols) for condition in found]
+        return Conditions(
+            settings.title(), own, notes, shows_all or bool(settings.fractional_states)
+        )
 
     def series(self, variable: object, order: int) -> Series:
         from symbethe.output.series import MAX_ORDER, Series
 
         expansion = read_variable(variable)
         order = integer(order, "the order", 0, MAX_ORDER)
-        return Series(self._settings.title(), self._probed(), expansion, order)
+        symbols = self._settings.symbols | symbols_in(variable)
+        return Series(self._settings.title(), self._probed(), expansion, order, symbols)
 
     def closed_form(self) -> ClosedForm:
         from symbethe.output.closed_form import ClosedForm

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from symbethe.disorder.ensemble import Ensemble
     from symbethe.disorder.solve import RandomSolution
     from symbethe.disorder.transitions import EnsembleSearch
-    from symbethe.output.conditions import Conditions
     from symbethe.output.description import Description
     from symbethe.output.diagram import Diagram
     from symbethe.output.instance import Instance
@@ -105,24 +104,14 @@ class RandomLattice(Lattice):
         return RandomDescription(self._settings, self._ensemble(), self._family.counter)
 
     def formulas(self, *, free_energy: bool = False) -> Any:
-        """The factors of growth that reach 1 at the edge of the paramagnet of Ising spins."""
-        from symbethe.output.criteria import Criteria
+        """The cavity equation between distributions, and the free energy, which is always given.
 
-        if free_energy:
-            raise InputError("a model with laws has no formula for the free energy")
-        self._settings.require_integers()
-        return Criteria(self._settings.title(), self._ensemble().require_values(), self._options)
-
-    def conditions(self) -> Conditions:
-        """The equations of the edges of a uniform paramagnet; the laws may have names in them.
-
-        >>> from symbethe import cells
-        >>> Lattice(cells.complete(2), "poisson:c").conditions()[0].equations
-        (c*tanh(beta) - 1,)
+        For Ising spins it also has the factors of growth that reach 1 at the paramagnet's edge.
         """
-        from symbethe.output.edges import edge_conditions
+        from symbethe.output.distributions import DistributionFormulas
 
-        return edge_conditions(self._settings, self._ensemble())
+        self._settings.require_whole_states()
+        return DistributionFormulas.of(self._settings, self._ensemble(), self._options)
 
     def instance(
         self, *, sites: int | None = None, shells: int | None = None, seed: int = 0

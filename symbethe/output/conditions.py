@@ -3,46 +3,114 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy
 
 from symbethe.algebra import typeset
+from symbethe.algebra.values import Value
+from symbethe.errors import InputError, quote
 from symbethe.model.point import Point
-from symbethe.output.expressions import broken
+from symbethe.output.expressions import as_text, broken, whole
 from symbethe.output.latex import Style
-from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.output.printed_conditions import DETERMINANT, UNAFFORDABLE, Relation, printed
+from symbethe.output.sheet import Equation, Heading, Sheet, comment
 from symbethe.phases.naming import PARAMAGNET, name_of
+from symbethe.phases.witnesses import Witness, witnesses
 from symbethe.states.phase import Phase
 from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
-from symbethe.symbolic.conditions import ConditionWriter, EventCatalogue, EventCondition, widest
+from symbethe.symbolic.condition_writer import ConditionWriter
+from symbethe.symbolic.conditions import KINDS, EventCatalogue, EventCondition, widest
 from symbethe.symbolic.events import Subspace
+from symbethe.symbolic.heads import PLUS_MINUS
 
 NECESSARY = (
     "each condition is necessary, and not sufficient: a root may belong to no equilibrium, and a "
     "first-order transition may come before it"
 )
-_UNAFFORDABLE = "eliminating the fields is unaffordable, so only the system is given"
+_NOT_SOUGHT = "within an ordered phase only its spinodal is sought, and no further transition"
+NO_WITNESSES = "no witnesses are sought for a fractional number of states, so all are shown"
+_MOST_SAMPLES = 12
+
+
+class ByName(dict[str, Any]):
+    """A dict whose keys are names. A sympy symbol serves for its name."""
+
+    def __missing__(self, key: object) -> Any:
+        if key not in self:
+            raise KeyError(key)
+        return self[str(key)]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(str(key))
+
+    def get(self, key: object, default: Any = None) -> Any:
+        return super().get(str(key), default)
+
+
+class _Printed(Sheet):
+    """Some conditions as text and as LaTeX."""
+
+    _is_compact = True
+
+    def _parts(self, form: str) -> Iterator[Relation | str]:
+        raise NotImplementedError
+
+    def _lines(self, style: Style) -> Iterator[Equation | str]:
+        number, count = 0, 0
+        parts = list(self._parts(style.form))
+        names = [whole(part.left, style) for part in parts if isinstance(part, Relation)]
+        room = min(map(style.room, names), default=0)
+        for part in parts:
+            if isinstance(part, Heading):
+                number, count = number + 1, 0
+            if isinstance(part, str):
+                yield part
+                continue
+            count += 1
+            right: sympy.Expr | str = part.right
+            if part.right.func == DETERMINANT:
+                right = r"\det\biggl(\delta_{ij} - \frac{\partial R_i}{\partial h_j}\biggr)"
+            yield broken(style, whole(part.left, style), [right], f"{number}-{count}", room)
+            if isinstance(right, str):
+                yield "here R stands for the right-hand sides of the equations for the fields"
+
+    def text(self, *, form: str = "paper") -> str:
+        """One equation on each line, in sympy's syntax; `form` is that of `latex`."""
+        lines = []
+        for part in self._parts(Style(form=form).form):
+            if isinstance(part, str):
+                lines += ["", comment(part)] if isinstance(part, Heading) else [comment(part)]
+            elif part.right.func == DETERMINANT:
+                lines.append(comment("and det(1 - dR/dh) = 0, with R for their right-hand sides"))
+            else:
+                signs = (True, False) if part.right.has(PLUS_MINUS) else (True,)
+                lines += [f"{part.left} = {as_text(part.right, sign)}" for sign in signs]
+        return "\n".join([*lines, ""]).lstrip("\n")
+
+    def __repr__(self) -> str:
+        return typeset.shorten(self.text())
 
 
 @dataclass(frozen=True, repr=False)
-class Condition(Sheet):
+class Condition(_Printed):
     """The equations of one event. Every expression in them is equal to 0.
 
     Attributes
     ----------
     kind
-        ``"instability"``, ``"spinodal"``, ``"tricritical"`` or ``"critical"``.
+        ``"instability"``, ``"spinodal"``, ``"tricritical"``, ``"critical"`` or ``"coexistence"``.
     phase, towards
-        The phase in which it happens, and the order into which its soft mode leads, if any.
+        The phase in which it happens; and the order into which its soft mode leads, or the phase
+        that coexists with it.
     system, fields
         The equations with the cavity fields, and what each of those is the log weight of.
     equations
         Those without the fields, one for each parameter that the event fixes; or None.
     solved
-        For each name that they give explicitly, its solutions.
+        For each name or symbol that they give explicitly, its solutions.
     """
 
     kind: str
@@ -53,35 +121,54 @@ class Condition(Sheet):
     equations: tuple[sympy.Expr, ...] | None
     solved: dict[str, tuple[sympy.Expr, ...]]
     notes: tuple[str, ...]
+    _witness: Mapping[str, Value | int] | None = None
+    _samples: Sequence[Mapping[str, float]] = field(default=(), compare=False)
+    _integers: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "solved", ByName(self.solved))
+
+    @property
+    def witness(self) -> dict[str, sympy.Expr] | None:
+        """Values of beta and of each name at which the event happens; None if none were found."""
+        if self._witness is None:
+            return None
+        pairs = self._witness.items()
+        return ByName(
+            {k: sympy.Integer(x) if isinstance(x, int) else x.as_expr() for k, x in pairs}
+        )
 
     @property
     def _heading(self) -> str:
-        kind = self.kind + " point" * ("critical" in self.kind)
-        return f"{kind} of the {self.phase}" + f", towards: {self.towards}" * bool(self.towards)
+        if self.kind == "coexistence":
+            other = "another" if self.towards == self.phase else f"the {self.towards}"
+            return f"coexistence of the {self.phase} with {other}"
+        kind = f"{self.kind} point" if "critical" in self.kind else self.kind
+        return f"{kind} of the {self.phase}" + (
+            f", towards: {self.towards}" if self.towards else ""
+        )
 
-    def _parts(self) -> Iterator[tuple[str, sympy.Expr] | str]:
-        yield self._heading
-        if self.equations is None:
-            yield _UNAFFORDABLE
-            yield from (f"{name} is for {meaning}" for name, meaning in self.fields.items())
-        yield from (("0", x) for x in (self.system if self.equations is None else self.equations))
-        yield from ((name, x) for name, values in self.solved.items() for x in values)
+    def _parts(self, form: str) -> Iterator[Relation | str]:
+        return printed([self], self._integers, form == "polynomial")
 
-    def _lines(self, style: Style, prefix: str = "") -> Iterator[Equation | str]:
-        for k, part in enumerate(self._parts()):
-            if isinstance(part, str):
-                yield part
-            else:
-                name = part[0] if part[0] == "0" else typeset.symbol(part[0])
-                yield broken(style, name, [part[1]], f"{prefix}{self.kind}-{k}")
+    def _with_symbols(self, symbols: Mapping[sympy.Symbol, sympy.Symbol]) -> Condition:
+        """The same in the user's own `symbols`."""
 
-    def text(self) -> str:
-        """One equation on each line, in sympy's syntax."""
-        lines = (comment(x) if isinstance(x, str) else "{} = {}".format(*x) for x in self._parts())
-        return "\n".join([*lines, ""])
+        def put(expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+            return tuple(x.xreplace(symbols) for x in expressions)
+
+        return replace(
+            self,
+            system=put(self.system),
+            equations=self.equations and put(self.equations),
+            solved={name: put(values) for name, values in self.solved.items()},
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The entry of ``symbethe conditions --json``."""
+        witness = None
+        if self._witness:
+            witness = {k: x if isinstance(x, int) else x.text for k, x in self._witness.items()}
         return {
             "kind": self.kind,
             "phase": self.phase,
@@ -90,18 +177,28 @@ class Condition(Sheet):
             "fields": self.fields,
             "equations": None if self.equations is None else list(map(str, self.equations)),
             "solved": {name: list(map(str, values)) for name, values in self.solved.items()},
+            "witness": witness,
             "notes": list(self.notes),
         }
 
-    def __repr__(self) -> str:
-        return typeset.shorten(self.text())
 
+class Conditions(_Printed, Sequence[Condition]):
+    """A sequence of `Condition`, with `notes` on what it leaves out.
 
-class Conditions(Sheet, Sequence[Condition]):
-    """A sequence of `Condition`, with `notes` on what it leaves out."""
+    Its text and its LaTeX show those that have a witness, unless it `shows_all`.
+    """
 
-    def __init__(self, title: str, conditions: Sequence[Condition], notes: Sequence[str]) -> None:
-        self._title, self._conditions, self.notes = title, list(conditions), tuple(notes)
+    def __init__(
+        self,
+        title: str,
+        conditions: Sequence[Condition],
+        notes: Sequence[str],
+        shows_all: bool = True,
+    ) -> None:
+        self._title = title
+        self._conditions = list(conditions)
+        self.notes = tuple(notes)
+        self._shows_all = shows_all
 
     def __len__(self) -> int:
         return len(self._conditions)
@@ -109,59 +206,82 @@ class Conditions(Sheet, Sequence[Condition]):
     def __getitem__(self, index: Any) -> Any:
         return self._conditions[index]
 
-    @property
-    def _remarks(self) -> list[str]:
-        return [self._title, *self.notes, *["no event was found"] * (not self)]
-
-    def _lines(self, style: Style) -> Iterator[Equation | str]:
-        yield from self._remarks
-        for k, condition in enumerate(self, 1):
-            yield from condition._lines(style, f"{k}-")
-
-    def text(self) -> str:
-        """One equation on each line, in sympy's syntax."""
-        return "\n".join([*map(comment, self._remarks), "", *(x.text() for x in self)])
+    def _parts(self, form: str) -> Iterator[Relation | str]:
+        shown = [x for x in self if x._witness or self._shows_all]
+        yield from (self._title, *self.notes)
+        if not self:
+            yield "no event was found"
+        if hidden := len(self) - len(shown):
+            yield (
+                f"no witness was found for {hidden} more condition(s), that is, no point at which "
+                "the event happens; --all shows them"
+            )
+        if self._shows_all:
+            shown = [replace(x, _samples=()) for x in shown]
+        yield from printed(shown, self[0]._integers if self else (), form == "polynomial")
 
     def as_dict(self) -> list[dict[str, Any]]:
         """The list that ``symbethe conditions --json`` writes."""
         return [condition.as_dict() for condition in self]
 
-    def __repr__(self) -> str:
-        return typeset.shorten(self.text())
+
+def read_kinds(kind: object) -> Sequence[str]:
+    """The kinds that are asked for: one, or with None all."""
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"there is no kind {quote(kind)} of condition; use {', '.join(KINDS)}")
+    return KINDS if kind is None else [str(kind)]
 
 
-def conditions_of(title: str, model: SymbolicModel) -> Conditions:
-    """Those of a model without laws."""
+def conditions_of(
+    model: SymbolicModel, kinds: Sequence[str], sites: Sequence[str]
+) -> tuple[list[Condition], list[str]]:
+    """Those of a model without laws, whose `sites` have these names, and the notes on them."""
     equations, is_wide = widest(model)
     catalogue = EventCatalogue(CavityMap(model, equations))
-    events, notes = catalogue.events, [NECESSARY]
+    events, notes = catalogue.events(kinds), [NECESSARY]
     if not is_wide:
         notes.append("only modes that keep the classes of sites and states alike are considered")
+    if catalogue.may_change_within_order:
+        notes.append(_NOT_SOUGHT)
     for kind, count in Counter(catalogue.left_out).items():
         notes.append(f"{count} condition(s) of the kind {kind} are too large, and are left out")
-    point = Point(1.0, dict.fromkeys(model.system.graph.parameters, 1.0))
+    if model.states:
+        notes.append(NO_WITNESSES)
+    system = model.system
+    if model.integers.states:
+        system = model.at({model.integers.states: len(equations.graph.sites[0].spins)})
+        equations = model.equations_like(equations, system)
+    point = Point(1.0, dict.fromkeys(system.graph.parameters, 1.0))
 
     def name(subspace: Subspace) -> str:
         if not subspace.mode:
             return PARAMAGNET
         logs = dict(zip(subspace.partition, subspace.mode, strict=True))
         small = tuple(logs[a] / 100 - 1 for a in range(len(logs)))
-        return name_of(Phase(model.system, equations, subspace.partition, small), point)
+        return name_of(Phase(system, equations, subspace.partition, small), point)
 
-    def condition(event: EventCondition) -> Condition:
-        writer = ConditionWriter(catalogue, event)
+    def condition(event: EventCondition, witness: Witness | None) -> Condition:
+        writer = ConditionWriter(catalogue, event, sites)
         found = writer.equations()
         return Condition(
             event.kind,
-            name(event.phase),
-            event.towards and name(event.towards),
+            witness.phase if witness else name(event.phase),
+            (witness and witness.towards) or (event.towards and name(event.towards)),
             tuple(writer.system()),
             writer.fields,
             None if found is None else tuple(found),
             {key: tuple(values) for key, values in writer.solved().items()},
-            tuple(notes) + (_UNAFFORDABLE,) * (found is None),
+            (*notes, UNAFFORDABLE) if found is None else tuple(notes),
+            witness and witness.values,
+            witness.others[:_MOST_SAMPLES] if witness else (),
+            tuple(filter(None, model.integers)),
         )
 
-    written = (x for x in map(condition, events) if not any(y.is_number for y in x.equations or ()))
-    distinct = {(x.kind, x.phase, x.equations or x.system): x for x in written}
-    return Conditions(title, list(distinct.values()), notes)
+    found = [None] * len(events) if model.states else witnesses(catalogue.polynomials, events)
+    distinct: dict[Any, Condition] = {}
+    for each in map(condition, events, found):
+        key = each.kind, each.phase, each.equations or each.system
+        is_empty = any(equation.is_number for equation in each.equations or ())
+        if not is_empty and (key not in distinct or not distinct[key]._witness):
+            distinct[key] = each
+    return list(distinct.values()), notes

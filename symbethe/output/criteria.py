@@ -18,7 +18,6 @@ from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.bonds import MAX_DEGREE, IsingBonds
 from symbethe.disorder.exact.paramagnet import GLASS, MAGNETIC
 from symbethe.disorder.symmetry import is_uniform
-from symbethe.errors import InputError
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import PowerLaw
 from symbethe.output.latex import Style
@@ -46,13 +45,15 @@ class Criteria(Sheet):
     else in a power ``x`` of ``e^beta``.
     """
 
-    def __init__(self, title: str, ensemble: Ensemble, options: Options) -> None:
+    @classmethod
+    def of(cls, title: str, ensemble: Ensemble, options: Options) -> Criteria | None:
+        """Those of products of Ising spins with finite laws, no field and no power law; or None."""
         bonds = IsingBonds.of(ensemble, options) if is_uniform(ensemble) else None
         if not bonds or any(isinstance(law, PowerLaw) for law in ensemble.degrees):
-            raise InputError(
-                "with a law, formulas need products of Ising spins with finitely many factors, no "
-                "field and no power law; conditions serves more models"
-            )
+            return None
+        return cls(title, ensemble, bonds)
+
+    def __init__(self, title: str, ensemble: Ensemble, bonds: IsingBonds) -> None:
         graph, alike = ensemble.graph, [0] * len(ensemble.graph.ports)
         classes, self._excess = bonds.equitable(alike, ensemble.forward(Fraction)), "(q-1)"
         if ensemble.is_pooled:

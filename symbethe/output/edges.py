@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy
 
+from symbethe.algebra.forms import Form
 from symbethe.algebra.ratios import Unaffordable
+from symbethe.counting.plan import Options
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.conditions import InstabilityEquations
 from symbethe.disorder.exact.paramagnet import GLASS, MAGNETIC
+from symbethe.disorder.exact.witnesses import Point, witnesses
 from symbethe.disorder.symmetry import is_uniform, name_of_mode
 from symbethe.errors import InputError, LimitError
 from symbethe.model.frustration import gauge
 from symbethe.model.laws import Nishimori, PowerLaw
-from symbethe.output.conditions import NECESSARY, Condition, Conditions
+from symbethe.output.conditions import NECESSARY, NO_WITNESSES, Condition
 from symbethe.phases.naming import PARAMAGNET, SPIN_GLASS
 from symbethe.reading.settings import Settings
-from symbethe.symbolic.conditions import solutions
+from symbethe.symbolic.condition_writer import solutions
 
 
-def edge_conditions(settings: Settings, ensemble: Ensemble) -> Conditions:
-    """The instabilities of the uniform paramagnet of `ensemble`."""
-    if settings.integers.states or any(isinstance(x, Nishimori) for x in ensemble.laws.values()):
-        raise InputError(
-            "with a law, conditions need a number of Potts states, and 1:p,-1:1-p for nishimori"
-        )
+def edge_conditions(
+    settings: Settings, options: Options, kinds: Sequence[str]
+) -> tuple[list[Condition], list[str]]:
+    """The instabilities of the uniform paramagnet, if they are among the `kinds`, and notes."""
+    ensemble, *fewer = _ensembles(settings)
+    if any(isinstance(x, Nishimori) for x in ensemble.laws.values()):
+        raise InputError("conditions need the law 1:p,-1:1-p in place of nishimori")
     if not is_uniform(ensemble):
         raise InputError(
             "with a law, there are conditions only where a symmetry makes all the states of a site "
@@ -36,8 +41,11 @@ def edge_conditions(settings: Settings, ensemble: Ensemble) -> Conditions:
         notes.append(
             "for GAMMA up to 3 there is no edge: the model is ordered at every temperature"
         )
-    if any(isinstance(x, PowerLaw) and x.diverges for x in ensemble.degrees):
-        return Conditions(settings.title(), [], notes)
+    if settings.fractional_states:
+        notes.append(NO_WITNESSES)
+    diverges = any(isinstance(x, PowerLaw) and x.diverges for x in ensemble.degrees)
+    if diverges or "instability" not in kinds:
+        return [], notes
     plain = (1,) * len(graph.sites)
     bonds = (
         (tuple(k.sites[i] for i in x.sites), False)
@@ -51,34 +59,70 @@ def edge_conditions(settings: Settings, ensemble: Ensemble) -> Conditions:
         own_mode = {(MAGNETIC, staggered): _name(ensemble, staggered)}
         # With unlike sublattices both modes have one equation, which is named by the first.
         modes = own_mode | modes if -1 in ensemble.signs else modes | own_mode
-    found: dict[sympy.Expr, Condition] = {}
+    states = settings.fractional_states or settings.integers.states
+    found: dict[sympy.Expr, _Edge] = {}
     try:
-        edges = InstabilityEquations(ensemble)
+        edges = InstabilityEquations(ensemble, Form.of(states) if states else None, fewer)
         for (power, signs), phase in modes.items():
             for equation in edges.equations(power, signs):
                 solved = {}
                 if not isinstance(equation, sympy.Expr):
-                    solved = {
-                        k: tuple(x)
-                        for k, x in solutions(edges.eliminator, edges.variables, equation)
-                    }
+                    pairs = solutions(edges.eliminator, edges.variables, equation)
+                    solved = {name: tuple(values) for name, values in pairs}
                     equation = edges.variables.equation(equation)
-                own = Condition(
-                    "instability",
-                    PARAMAGNET,
-                    phase,
-                    (equation,),
-                    {},
-                    (equation,),
-                    solved,
-                    tuple(notes),
-                )
-                found.setdefault(equation, own)
+                found.setdefault(equation, _Edge(equation, power, phase, solved))
     except Unaffordable:
         raise LimitError(
             "the conditions of this cell and these laws are too large; critical gives their roots"
         ) from None
-    return Conditions(settings.title(), list(found.values()), notes)
+    seen: Sequence[tuple[Point, str] | None] = [None] * len(found)
+    if not settings.fractional_states:
+        seen = witnesses(settings, options, [edge[:3] for edge in found.values()])
+    integers = tuple(filter(None, settings.integers))
+    pairs_seen = zip(found.values(), seen, strict=True)
+    return [_condition(*pair, tuple(notes), integers) for pair in pairs_seen], notes
+
+
+class _Edge(NamedTuple):
+    equation: sympy.Expr
+    power: int
+    phase: str
+    solved: dict[str, tuple[sympy.Expr, ...]]
+
+
+def _condition(
+    edge: _Edge, seen: tuple[Point, str] | None, notes: tuple[str, ...], integers: tuple[str, ...]
+) -> Condition:
+    witness, phase = seen or (None, edge.phase)
+    samples = []
+    if witness:
+        samples.append({k: x if isinstance(x, int) else float(x.text) for k, x in witness.items()})
+    equations = (edge.equation,)
+    return Condition(
+        "instability",
+        PARAMAGNET,
+        phase,
+        equations,
+        {},
+        equations,
+        edge.solved,
+        notes,
+        witness,
+        samples,
+        integers,
+    )
+
+
+def _ensembles(settings: Settings) -> list[Ensemble]:
+    """The ensemble; with a name for p, those for enough values of it, from the largest down."""
+    name = settings.integers.states
+    if not name:
+        return [Ensemble.of(settings)]
+    # The sums of a cell of n sites are polynomials of the degree n + 1.
+    sites = len(settings.symbolic.sites)
+    least = max(sites, 3) if settings.symbolic.is_constrained else 3
+    values = range(least + sites + 1, least - 1, -1)
+    return [Ensemble.of(settings.with_integers({name: p})) for p in values]
 
 
 def _name(ensemble: Ensemble, signs: Sequence[int]) -> str:

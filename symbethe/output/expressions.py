@@ -1,19 +1,79 @@
-"""Any sympy expression as LaTeX that is broken into lines."""
+"""Any sympy expression as text, or as LaTeX that is broken into lines."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
 from symbethe.algebra import typeset
 from symbethe.output.latex import Style
 from symbethe.output.sheet import Equation
+from symbethe.symbolic.heads import MEAN, OVER_STATES, PLUS_MINUS, Exponential
 
 _INDENT = 45  # points, for that of a line and for the brackets that a piece may gain
 _TIMES = 11  # for the sign with which a row goes on with a product
+_SHORT = 60  # of a factor that stays on the line of what it multiplies or divides
+_MOST_OPERATIONS = 150  # of an expression that may fit a line
+_SUM, _PRODUCT, _POWER = (PRECEDENCE[x] for x in ("Add", "Mul", "Pow"))
+_FIRST = "!"  # sorts before every name
+
+
+def _signed(term: sympy.Expr) -> tuple[str, sympy.Expr]:
+    """The sign with which a `term` of a sum is written, and the rest of it."""
+    number, rest = term.as_coeff_Mul()
+    is_negative = bool(number < 0)
+    if abs(number) != 1:
+        rest = -term if is_negative else term
+    if PLUS_MINUS in sympy.Mul.make_args(rest):
+        return r"\mp " if is_negative else r"\pm ", rest / PLUS_MINUS
+    return "-" if is_negative else "+", rest
+
+
+def _is_root(term: sympy.Expr) -> bool:
+    """Whether a `term` has the root of something that is no number as a factor."""
+    factors = sympy.Mul.make_args(term)
+    return any(x.is_Pow and x.exp == sympy.S.Half and not x.is_number for x in factors)
+
+
+def _in_order(total: sympy.Expr) -> list[sympy.Expr]:
+    """The terms of a sum by falling powers, but with a positive one first and roots last."""
+    variables = sorted(total.atoms(Exponential), key=lambda x: (x.name[0] != "w", x.name))
+
+    def rank(term: sympy.Expr) -> tuple[bool, bool, list[Any]]:
+        powers = term.as_powers_dict()
+        return term.has(PLUS_MINUS), _is_root(term), [-powers[x] for x in variables]
+
+    terms = sorted(total.as_ordered_terms(), key=rank)
+    first = next((x for x in terms if _signed(x)[0] == "+"), terms[0])
+    return [first, *(x for x in terms if x is not first)]
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    """Writes `PLUS_MINUS` as the upper sign, or as the lower."""
+
+    def __init__(self, is_upper: bool) -> None:
+        super().__init__()
+        plus, minus = "+-" if is_upper else "-+"
+        self._signs = {r"\pm ": plus, r"\mp ": minus}
+
+    def _print_Add(self, expr: sympy.Add, order: Any = None) -> str:
+        terms = map(_signed, _in_order(expr))
+        parts = (f"{self._signs.get(s, s)} {self.parenthesize(x, _SUM)}" for s, x in terms)
+        return re.sub(r"^\+ |(?<=^-) ", "", " ".join(parts))
+
+    def _print_Dummy(self, expr: sympy.Dummy) -> str:
+        return f"({self._signs[_signed(expr)[0]]}1)" if expr is PLUS_MINUS else str(expr.name)
+
+
+def as_text(expression: sympy.Expr, is_upper: bool = True) -> str:
+    """`expression` in sympy's syntax, with the upper sign or the lower for a `PLUS_MINUS`."""
+    return str(_Text(is_upper).doprint(expression))
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]
@@ -24,67 +84,177 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         self._base = base
 
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
-        if isinstance(expr, sympy.Dummy):
-            return re.sub(r"^N([0-9]*)$", r"\\mathcal{N}_{\1}", expr.name).replace("_{}", "")
-        return typeset.symbol(expr.name)
+        if isinstance(expr, sympy.Dummy) and re.fullmatch("N[0-9]*", expr.name):
+            return rf"\mathcal{{N}}_{{{expr.name[1:]}}}".replace("_{}", "")
+        if expr is PLUS_MINUS:
+            return r"(\pm 1)"
+        return typeset.symbol(expr.name.removeprefix(_FIRST))
 
-    _print_Dummy = _print_Symbol
+    _print_Dummy = _print_Exponential = _print_Symbol
+
+    def _print_Exp1(self, expr: sympy.Expr) -> str:
+        return self._base
 
     def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
+        if expr.has(sympy.Sum):
+            return str(self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp))
         inner = re.sub(
             r"\\frac\{([^{}]*(?:\{[^{}]*\}[^{}]*)*)\}\{(\d+)\}", _slash, self._print(expr.args[0])
         )
         return str(self._do_exponent(f"{self._base}^{{{inner}}}", exp))
+
+    def _print_Add(self, expr: sympy.Add, order: Any = None) -> str:
+        parts = []
+        for sign, rest in map(_signed, _in_order(expr)):
+            text = self._print(rest)
+            parts.append(sign + (rf"\left({text}\right)" if rest.is_Add else text))
+        return " ".join(parts).removeprefix("+")
+
+    def _print_Mul(self, expr: sympy.Mul) -> str:
+        """What has a log, a root or an exponential in it follows its coefficient."""
+        factors = expr.as_ordered_factors()
+        last = [
+            x
+            for x in factors
+            if _is_root(x) or x.has(Exponential, sympy.log, sympy.exp, MEAN, sympy.Sum)
+        ]
+        front = sympy.Mul(*(x for x in factors if x not in last))
+        is_quotient = any(x.is_Pow and x.exp.is_negative for x in last)
+        has_fraction = sympy.fraction(front)[1] != 1 and not any(
+            x.has(sympy.log, MEAN) for x in last
+        )
+        if not last or is_quotient or has_fraction or expr.is_number or front == 1:
+            return str(super()._print_Mul(expr))
+        sign, front = _signed(front)
+        shown = last if front == 1 else [front, *last]
+        parts = (rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in shown)
+        return sign.removeprefix("+") + " ".join(parts)
+
+    def _print_Pow(self, expr: sympy.Pow) -> str:
+        if expr.exp.is_Rational or isinstance(expr.base, sympy.Function):
+            return str(super()._print_Pow(expr))
+        top, bottom = (self.parenthesize(x, _PRODUCT) for x in sympy.fraction(expr.exp))
+        power = self._print(expr.exp) if bottom == "1" else f"{top}/{bottom}"
+        return f"{self.parenthesize(expr.base, _POWER)}^{{{power}}}"
+
+    def _print_Function(self, expr: Any, exp: str | None = None) -> str:
+        if expr.func in (MEAN, OVER_STATES):
+            before, after = self.around(expr)
+            return str(self._do_exponent(before + self._print(expr.args[0]) + after, exp))
+        if isinstance(expr, sympy.core.function.AppliedUndef):  # a message, with its index first
+            first, *rest = map(self._print, expr.args)
+            if not rest and first.startswith("s"):  # or with only a spin
+                return f"{typeset.symbol(expr.name)}({first})"
+            arguments = f"({', '.join(rest)})" if rest else ""
+            return f"{{{typeset.symbol(expr.name)}}}_{{{first}}}{arguments}"
+        return str(super()._print_Function(expr, exp))
+
+    def around(self, expr: Any) -> tuple[str, str]:
+        """What goes before and after the first argument of a `MEAN` or of a sum `OVER_STATES`."""
+        if expr.func == MEAN:
+            return r"\mathrm{E}\biggl[", r"\biggr]"
+        return rf"\sum_{{{','.join(map(self._print, expr.args[1:]))}}}", ""
+
+    def _print_atanh(self, expr: Any, exp: str | None = None) -> str:
+        return str(self._do_exponent(rf"\tanh^{{-1}}\left({self._print(expr.args[0])}\right)", exp))
 
 
 def _slash(match: re.Match[str]) -> str:
     return f"({match[1]})/{match[2]}" if re.search(r".[-+]", match[1]) else f"{match[1]}/{match[2]}"
 
 
-def pieces(expression: sympy.Expr, style: Style, room: float) -> list[str]:
-    """The LaTeX in pieces between which a line may break, each within `room` if it can be."""
-    printer = _Printer(style.base)
+def _with_beta_first(expression: sympy.Expr) -> sympy.Expr:
+    betas = (x for x in expression.free_symbols if str(x) == "beta")
+    return expression.xreplace({x: sympy.Symbol(f"{_FIRST}beta") for x in betas})
 
-    def within(before: str, parts: list[str], after: str) -> list[str]:
-        parts = [before + parts[0], *parts[1:]]
-        return [*parts[:-1], parts[-1] + after]
 
-    def bracketed(x: sympy.Expr) -> list[str]:
-        return within(r"\bigl(", split(x), r"\bigr)") if x.is_Add else split(x)
+def whole(expression: sympy.Expr, style: Style) -> str:
+    """The LaTeX of `expression` in one piece."""
+    return str(_Printer(style.base).doprint(_with_beta_first(expression)))
 
-    def factors(x: sympy.Expr) -> list[str]:
-        first, *rest = map(bracketed, x.as_ordered_factors())
-        return [*first, *(y for parts in rest for y in within(r"\,", parts, ""))]
 
-    def split(x: sympy.Expr) -> list[str]:
-        if sympy.count_ops(x) < 150 and typeset.width(whole := printer.doprint(x)) < room - _INDENT:
-            return [whole]
+def _within(before: str, parts: list[str], after: str) -> list[str]:
+    parts = [before + parts[0], *parts[1:]]
+    return [*parts[:-1], parts[-1] + after]
+
+
+def _enclosed(parts: list[str], before: str = "", after: str = "") -> list[str]:
+    """`parts` in brackets that are tall enough for them."""
+    inside = "".join(parts)
+    size = "big"
+    if re.search(r"\\frac|\\sum|\\bigg", inside):
+        size = "bigg"
+    elif re.search(r"\\big|\\Big|\\left|\\sqrt", inside):
+        size = "Big"
+    return _within(rf"{before}\{size}l(", parts, rf"\{size}r){after}")
+
+
+class _Breaker:
+    """Cuts expressions into pieces between which a line may break, each within `room` if it can."""
+
+    def __init__(self, style: Style, room: float) -> None:
+        self._printer = _Printer(style.base)
+        self._room = room - _INDENT
+
+    def _fitting(self, x: sympy.Expr, room: float) -> str | None:
+        if sympy.count_ops(x) >= _MOST_OPERATIONS:
+            return None
+        text = str(self._printer.doprint(x))
+        return text if typeset.width(text) < room else None
+
+    def pieces(self, x: sympy.Expr) -> list[str]:
+        if text := self._fitting(x, self._room):
+            return [text]
         if x.is_Add:
-            first, *rest = x.as_ordered_terms()
-            signed = (("-", -y) if y.could_extract_minus_sign() else ("+", y) for y in rest)
-            return [*split(first), *(z for s, y in signed for z in within(s, bracketed(y), ""))]
+            terms = map(_signed, _in_order(x))
+            first, *rest = (
+                y for sign, term in terms for y in _within(sign, self._factor(term), "")
+            )
+            return [first.removeprefix("+"), *rest]
         if x.could_extract_minus_sign():
-            return within("-", bracketed(-x), "")
+            return _within("-", self._factor(-x), "")
         if x.is_Integer:
-            return re.findall(f".{{1,{int((room - _INDENT) / 5.1)}}}", str(x))
-        top, bottom = sympy.fraction(x) if not x.has(sympy.exp) else _fraction(x)
+            return re.findall(f".{{1,{int(self._room / 5.1)}}}", str(x))
+        top, bottom = _fraction(x)
         if bottom != 1:
-            below = (
-                within(r"\bigl(", split(bottom), r"\bigr)") if bottom.is_Mul else bracketed(bottom)
-            )
-            return [*bracketed(top), *within(r"\big/", below, "")]
+            return self._quotient(top, bottom)
         if x.is_Mul:
-            return factors(x)
+            return self._product(x)
         if x.is_Pow:
-            return within(
-                r"\bigl(", split(x.base), rf"\bigr)^{{{sympy.latex(x.exp, fold_short_frac=True)}}}"
-            )
-        if x.is_Function:
-            name = "ln" if isinstance(x, sympy.log) else type(x).__name__
-            return within(rf"\{name}\bigl(", split(x.args[0]), r"\bigr)")
-        return [printer.doprint(x)]
+            power = sympy.latex(x.exp, fold_short_frac=True)
+            return _enclosed(self.pieces(x.base), after=f"^{{{power}}}")
+        if x.func in (MEAN, OVER_STATES):
+            before, after = self._printer.around(x)
+            return _within(before, self.pieces(x.args[0]), after)
+        if x.is_Function and len(x.args) == 1:
+            name = {"log": "ln", "atanh": "tanh^{-1}"}.get(type(x).__name__, type(x).__name__)
+            return _enclosed(self.pieces(x.args[0]), before=f"\\{name}")
+        return [self._printer.doprint(x)]
 
-    return split(expression)
+    def _factor(self, x: sympy.Expr) -> list[str]:
+        return _enclosed(self.pieces(x)) if x.is_Add else self.pieces(x)
+
+    def _quotient(self, top: sympy.Expr, bottom: sympy.Expr) -> list[str]:
+        """A short denominator goes in front, so that it never stands alone on a line."""
+        if short := self._fitting(bottom, _SHORT):
+            number, rest = top.as_coeff_Mul()
+            return _within(rf"\frac{{{number}}}{{{short}}}", self._factor(rest), "")
+        inverse = _enclosed(self.pieces(bottom), before=r"\,", after="^{-1}")
+        return [*self._factor(top), *inverse]
+
+    def _product(self, x: sympy.Expr) -> list[str]:
+        """Short factors come first, and stay with the start of the next."""
+        factors = sorted(map(self._factor, x.as_ordered_factors()), key=lambda y: len(y) > 1)
+        parts, waiting = [], ""
+        for k, (first, *rest) in enumerate(factors):
+            first = waiting + (r"\," if k else "") + first
+            is_short = not rest and k < len(factors) - 1 and typeset.width(first) < _SHORT
+            if is_short:
+                waiting = first
+            else:
+                parts += [first, *rest]
+                waiting = ""
+        return parts
 
 
 def _fraction(product: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -94,15 +264,18 @@ def _fraction(product: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     return top * sympy.Mul(*(x for x in parts if isinstance(x, sympy.exp))), bottom
 
 
-def broken(style: Style, name: str, terms: Sequence[sympy.Expr | str], label: str) -> Equation:
+def broken(
+    style: Style, name: str, terms: Sequence[sympy.Expr | str], label: str, room: float = 0
+) -> Equation:
     """The equation between the LaTeX `name` and the sum of some `terms`, which keep their order.
 
-    A term that is a text is LaTeX already.
+    A term that is a text is LaTeX already. The `room` for it is by default what `name` leaves.
     """
-    room = style.room(name)
+    room = room or style.room(name)
+    breaker = _Breaker(style, room)
     parts: list[str] = []
     for term in terms:
-        first, *rest = [term] if isinstance(term, str) else pieces(term, style, room)
+        first, *rest = [term] if isinstance(term, str) else breaker.pieces(_with_beta_first(term))
         sign = "+" if parts and not first.startswith("-") else ""
         parts += [sign + first, *rest]
     rows = typeset.fill(parts or ["0"], room - _TIMES)

@@ -17,7 +17,7 @@ from symbethe.output import forms
 from symbethe.output.forms import unused
 from symbethe.output.latex import Style
 from symbethe.output.sheet import Equation, Sheet, comment
-from symbethe.reading.settings import Integers
+from symbethe.reading.settings import Integers, Settings
 from symbethe.symbolic.formulas import LOG_STATES, MAGNETIZATION, Derivation, Formula, Piece
 from symbethe.symbolic.functions import Function
 
@@ -32,8 +32,15 @@ class Formulas(Sheet):
     of one of the user's parameters gets a prime in LaTeX and an underscore in text.
     """
 
+    _symbols: dict[str, Any] = {}  # noqa: RUF012 (the user's own, if any)
+
     def __init__(
-        self, title: str, source: Derivation | LaurentPolynomial, free_energy: bool, note: str = ""
+        self,
+        title: str,
+        source: Derivation | LaurentPolynomial,
+        free_energy: bool,
+        note: str = "",
+        settings: Settings | None = None,
     ) -> None:
         if not isinstance(source, Derivation):  # there is only N
             self.notes = [note]
@@ -48,7 +55,9 @@ class Formulas(Sheet):
             return
         moments = [formula for formula, _ in source.class_magnetizations]
         self.notes = source.system.ansatz_notes()
-        self._comments = [title, *self.notes, *_legend(source)]
+        sites = settings.site_names if settings else list(map(str, range(len(source.graph.sites))))
+        self._symbols = settings.symbols if settings else {}
+        self._comments = [title, *self.notes, *_legend(source, sites)]
         self._partitions = source.partitions
         self._results = [*source.cavity, *moments, source.magnetization, source.energy]
         self._potential = [source.potential] if free_energy else []
@@ -202,9 +211,12 @@ class Formulas(Sheet):
         >>> list(bethe(3).formulas().equations)
         ['h', 'm', 'E']
         """
+        import sympy
+
         from symbethe.algebra.display import equation
 
-        sides = self._sides()
+        own = {sympy.Symbol(name): x for name, x in self._symbols.items()}
+        sides = [side.xreplace(own) for side in self._sides()]
         names = self._names()[1][len(self._partitions) :]
         return {name: equation(name, side) for name, side in zip(names, sides, strict=True)}
 
@@ -266,15 +278,15 @@ def _mean_symbol(observable: Formula) -> str:
     return rf"\langle {typeset.symbol(observable.name)} \rangle"
 
 
-def _legend(derivation: Derivation) -> list[str]:
+def _legend(derivation: Derivation, names: Sequence[str]) -> list[str]:
     """What each of several fields, magnetizations and normalisations belongs to."""
     graph, lines = derivation.graph, []
     for field in derivation.fields if len(derivation.fields) > 1 else ():
         state, sites = derivation.describe(field)
         cell = f" in cell {graph.ports[field.port].kind + 1}" * (len(graph.kinds) > 1)
-        lines.append(f"{field.name} acts on state {state} of sites {_listed(sites)}{cell}")
+        lines.append(f"{field.name} acts on state {state} of sites {_listed(sites, names)}{cell}")
     for formula, own in derivation.class_magnetizations:
-        lines.append(f"{formula.name} is the magnetization of sites {_listed(own)}")
+        lines.append(f"{formula.name} is the magnetization of sites {_listed(own, names)}")
     for b, block in enumerate(
         derivation.equations.blocks if len(derivation.partitions) > 1 else ()
     ):
@@ -282,8 +294,8 @@ def _legend(derivation: Derivation) -> list[str]:
     return lines
 
 
-def _listed(sites: Sequence[int]) -> str:
-    return ", ".join(map(str, sites))
+def _listed(sites: Sequence[int], names: Sequence[str]) -> str:
+    return ", ".join(names[site] for site in sites)
 
 
 def _polynomial(polynomial: LaurentPolynomial) -> dict[str, Any]:

@@ -91,21 +91,28 @@ def escape(text: str) -> str:
 
 def display(name: str, rows: Sequence[str], style: Style, label: str = "") -> str:
     """One numbered equation, between whose `rows` a page may break."""
-    first, *rest = rows
-    if style.environment == "align":
-        breaks, body = r"\allowdisplaybreaks", [f"{name} &= {first}", *(f"&{x}" for x in rest)]
-    else:
-        breaks, body = (
-            r"\interdisplaylinepenalty=0",
-            [f"{name} &=& {first}", *(f"&&{x}" for x in rest)],
-        )
-    if style.labels and label:
-        body[-1] += rf" \label{{{style.labels}:{label}}}"
+    return displays([(name, rows, label)], style)
+
+
+def displays(equations: Iterable[tuple[str, Sequence[str], str]], style: Style) -> str:
+    """Some equations in one environment, each from its name, its rows and its label."""
+    is_align = style.environment == "align"
+    bodies = []
+    for name, rows, label in equations:
+        sign, first = typeset.relation(rows[0])
+        if is_align:
+            body = [f"{name} &{sign} {first}", *(f"&{x}" for x in rows[1:])]
+        else:
+            body = [f"{name} &{sign}& {first}", *(f"&&{x}" for x in rows[1:])]
+        if style.labels and label:
+            body[-1] += rf" \label{{{style.labels}:{label}}}"
+        bodies.append(" \\nonumber\\\\\n".join(body))
+    breaks = r"\allowdisplaybreaks" if is_align else r"\interdisplaylinepenalty=0"
     return "\n".join(
         [
             rf"\begingroup{breaks}\relax",
             rf"\begin{{{style.environment}}}",
-            " \\nonumber\\\\\n".join(body),
+            " \\\\\n".join(bodies),
             rf"\end{{{style.environment}}}",
             r"\endgroup",
         ]
@@ -129,7 +136,7 @@ def words(text: str) -> str:
     parts = [
         r"\allowbreak{}".join(map(escape, re.findall(r".{1,12}", w, re.S))) for w in text.split(" ")
     ]
-    return " ".join(parts)
+    return " ".join(parts).replace("--", "-{}-")
 
 
 def document(body: str, style: Style, packages: Sequence[str] = ()) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,7 +11,7 @@ import sympy
 from symbethe.algebra import typeset
 from symbethe.algebra.forms import Form
 from symbethe.algebra.ratios import Unaffordable
-from symbethe.algebra.series import MAX_TERMS
+from symbethe.algebra.series import MAX_TERMS, MAX_WORK
 from symbethe.caveats import NarrowAnsatz
 from symbethe.cavity.equations import CavityEquations
 from symbethe.cavity.system import System
@@ -24,6 +24,7 @@ from symbethe.output.sheet import Equation, Sheet, comment
 from symbethe.reading.variables import SeriesVariable
 from symbethe.states import solve
 from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
+from symbethe.symbolic.heads import Exponential
 from symbethe.symbolic.series import Expander, not_unique
 
 MAX_ORDER = 1000
@@ -31,7 +32,9 @@ MAX_ORDER = 1000
 _DOMINANT = 10**4  # the value of a parameter of a cold variable, when the ground state is sought
 _SYMBOLS = {
     "energy": "E",
+    "specific_heat": "C",
     "magnetization": "m",
+    "staggered_magnetization": r"m_{\mathrm{s}}",
     "reduced_susceptibility": r"T\chi",
     "log_partition": r"\ln Z/N",
 }
@@ -45,12 +48,20 @@ class Series(Sheet):
     variable : sympy.Expr
         Such as ``tanh(beta)``.
     coefficients : dict
-        From the power 0 up, for ``"energy"``, ``"magnetization"``, ``"reduced_susceptibility"``
-        (T chi), each observable, and ``"log_partition"``: ln Z per site, less its `leading` part.
+        From the power 0 up, for ``"energy"``, ``"specific_heat"``, ``"magnetization"``, with
+        sublattices ``"staggered_magnetization"``, ``"reduced_susceptibility"`` (T chi), each
+        observable, and ``"log_partition"``: ln Z per site, less its `leading` part.
     """
 
+    _zeros: tuple[str, ...] = ()
+
     def __init__(
-        self, title: str, model: SymbolicModel, variable: SeriesVariable, order: int
+        self,
+        title: str,
+        model: SymbolicModel,
+        variable: SeriesVariable,
+        order: int,
+        symbols: Mapping[str, sympy.Symbol],
     ) -> None:
         self._title = title
         for name in set(variable.monomial) - set(model.system.graph.parameters):
@@ -72,15 +83,18 @@ class Series(Sheet):
             found, self.leading = expander.expand()
         except Unaffordable:
             raise LimitError(
-                f"a series is past the limit of {MAX_TERMS} terms; lower the order, or give some "
-                "parameters values"
+                f"a series is past the limit of {MAX_TERMS} terms, or of {MAX_WORK:.0e} products "
+                "of terms; lower the order, or give some parameters values"
             ) from None
-        self.coefficients = {name: tuple(row) for name, row in found.items()}
+        own = {sympy.Symbol(name): x for name, x in symbols.items()}
+        self.coefficients = {k: tuple(x.xreplace(own) for x in row) for k, row in found.items()}
+        self.leading = self.leading.xreplace(own)
         self.notes = tuple(notes)
+        self._zeros = _zero_by_symmetry(model, equations, ground)
         product = sympy.Symbol("beta") * Form(((variable.monomial, variable.factor),)).as_expr()
         self.variable = {"": product, "tanh": sympy.tanh(product), "exp": sympy.exp(-product)}[
             variable.kind
-        ]
+        ].xreplace(own)
         taken = {*model.system.graph.parameters, *model.integers}
         self._x = sympy.Symbol(next(x for x in ("x", "u", "v", "x0", "x_") if x not in taken))
 
@@ -96,22 +110,39 @@ class Series(Sheet):
         terms = [c * x**k for k, c in enumerate(self.coefficients[quantity]) if c]
         return [self.leading] * (quantity == "log_partition" and self.leading != 0) + terms
 
+    @property
+    def _letter(self) -> sympy.Symbol:
+        """What the powers are written in: beta needs no other name."""
+        return self.variable if self.variable.is_Symbol else self._x
+
+    def _is_zero(self, quantity: str) -> bool:
+        """Whether a symmetry makes `quantity` vanish at every order."""
+        return quantity in self._zeros and not any(self.coefficients[quantity])
+
     def _lines(self, style: Style) -> Iterator[Equation | str]:
         yield from (self._title, *self.notes)
-        yield broken(style, x := typeset.symbol(self._x.name), [self.variable], "variable")
+        x = typeset.symbol(self._letter.name)
+        last = Exponential(self._letter.name)  # which ends each term
+        if self._letter == self._x:
+            yield broken(style, x, [self.variable], "variable")
         for name, row in self.coefficients.items():
             symbol = _SYMBOLS.get(
                 name, rf"\langle {typeset.symbol(name.rpartition('.')[2])} \rangle"
             )
-            terms = [*self._terms(name, self._x), f"O({x}^{{{len(row)}}})"]
-            yield broken(style, symbol, terms, name.replace("_", "-"))
+            terms = [*self._terms(name, last), f"O({x}^{{{len(row)}}})"]
+            yield broken(
+                style, symbol, [] if self._is_zero(name) else terms, name.replace("_", "-")
+            )
 
     def text(self) -> str:
         """One assignment on each line, in sympy's syntax."""
-        lines = [*map(comment, (self._title, *self.notes)), f"{self._x} = {self.variable}"]
+        lines = list(map(comment, (self._title, *self.notes)))
+        if self._letter == self._x:
+            lines.append(f"{self._x} = {self.variable}")
         for name, row in self.coefficients.items():
-            terms = [*map(str, self._terms(name, self._x)), f"O({self._x}**{len(row)})"]
-            lines.append(f"{name.replace('.', '_')} = {' + '.join(terms).replace('+ -', '- ')}")
+            terms = [*map(str, self._terms(name, self._letter)), f"O({self._letter}**{len(row)})"]
+            total = "0" if self._is_zero(name) else " + ".join(terms).replace("+ -", "- ")
+            lines.append(f"{name.replace('.', '_')} = {total}")
         return "\n".join([*lines, ""])
 
     def as_dict(self) -> dict[str, Any]:
@@ -136,7 +167,12 @@ def _ground(model: SymbolicModel, variable: SeriesVariable) -> tuple[CavityEquat
         )
     system = model.system
     values = {x: Form.of(_DOMINANT * (x in variable.monomial)) for x in system.graph.parameters}
-    if not any(t.coefficient.substitute(values) for kind in system.graph.kinds for t in kind.terms):
+    if variable.factor < 0:  # a fugacity is small where its parameter is far below 0
+        values[variable.monomial[0]] *= -1
+    coefficients = [t.coefficient for kind in system.graph.kinds for t in kind.terms]
+    if variable.monomial:
+        coefficients += [c for c, _ in system.graph.site_energy.of_sites]
+    if not any(coefficient.substitute(values) for coefficient in coefficients):
         for coefficient in (t.coefficient for kind in system.graph.kinds for t in kind.terms):
             better = variable._replace(monomial=coefficient.terms[0][0])
             raise InputError(
@@ -168,6 +204,23 @@ def _ground(model: SymbolicModel, variable: SeriesVariable) -> tuple[CavityEquat
         if len(orbits) == len(dict(orbits)) and all(row.count(c) == 1 for row, c in orbits):
             return equations, [row[s] if row else 0 for row, s in pairs]
     raise LimitError("the ground state breaks the symmetry of a cell that is too large for that")
+
+
+def _zero_by_symmetry(
+    model: SymbolicModel, equations: CavityEquations, ground: Sequence[int] | None
+) -> tuple[str, ...]:
+    """The magnetizations that the symmetry of the expanded phase makes exactly 0."""
+    system = model.system
+    labels = [c in (ground or ()) for c in range(len(equations))]
+    partition = equations.symmetry(labels, Point(0, {PROBE: Fraction(0)}))
+    merged = equations.merged(partition)
+    orders = zip(
+        ("magnetization", "staggered_magnetization"), system.orders(system.graph), strict=True
+    )
+    resolved = ((name, system.resolve(merged, order)) for name, order in orders)
+    return tuple(
+        name for name, x in resolved if not x.tally and not any(any(w) for _, w in x.weights)
+    )
 
 
 def _has_rivals(system: System) -> bool:

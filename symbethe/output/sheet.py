@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from symbethe.algebra import typeset
 from symbethe.output import latex
@@ -20,8 +22,15 @@ class Equation(NamedTuple):
     label: str
 
 
+class Heading(str):
+    """A remark that begins a part of a sheet."""
+
+
 class Sheet(Stored):
     """Equations with remarks between them, after a `_preamble` that says what they belong to."""
+
+    _is_compact = False
+    """Whether equations that follow one another share an environment."""
 
     @property
     def _preamble(self) -> Sequence[str]:
@@ -38,7 +47,7 @@ class Sheet(Stored):
         form : {"paper", "cosh", "polynomial"}
             For `Formulas`: sums of exponentials, as by default; with the pairs in h folded into
             cosh and sinh; or polynomials in x and y. In the last two, the sums of a long ratio get
-            names.
+            names. For `Conditions`, ``"polynomial"`` has a variable for every exponential.
         environment : {"align", "eqnarray"}
             ``align``, the default, needs amsmath; ``eqnarray`` needs no package.
         columns : {1, 2}
@@ -59,16 +68,21 @@ class Sheet(Stored):
     def document(self, **style: Unpack[StyleOptions]) -> str:
         """A whole LaTeX document; the options are those of `latex`."""
         chosen = Style(**style)
-        parts = self._typeset(chosen, lambda words: rf"\par {latex.words(words)}.")
+        parts = self._typeset(chosen, _paragraph)
         if self._preamble:
             parts.insert(0, latex.words("; ".join(self._preamble) + "."))
         return latex.document("\n".join(parts), chosen)
 
     def _typeset(self, style: Style, remark: Callable[[str], str]) -> list[str]:
-        return [
-            remark(x) if isinstance(x, str) else latex.display(x.name, x.rows, style, x.label)
-            for x in self._lines(style)
-        ]
+        parts: list[str] = []
+        for is_remark, lines in itertools.groupby(self._lines(style), lambda x: isinstance(x, str)):
+            run: list[Any] = list(lines)
+            if is_remark:
+                parts += map(remark, run)
+            else:
+                groups = [run] if self._is_compact else [[equation] for equation in run]
+                parts += (latex.displays(group, style) for group in groups)
+        return parts
 
     def _repr_latex_(self) -> str:
         rows: list[tuple[str, list[str]]] = []
@@ -78,6 +92,13 @@ class Sheet(Stored):
             else:
                 rows.append((line.name, line.rows))
         return typeset.aligned(rows)
+
+
+def _paragraph(words: str) -> str:
+    """A remark or a heading in a document. It gets a capital, unless it begins with a name."""
+    is_word = re.match(r"[a-z]{2,} ", words)
+    sentence = latex.words(words[0].upper() + words[1:] if is_word else words)
+    return rf"\subsection*{{{sentence}}}" if isinstance(words, Heading) else rf"\par {sentence}."
 
 
 def comment(text: str) -> str:

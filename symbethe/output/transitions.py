@@ -46,11 +46,13 @@ def equations(
     for key, name in names.items():
         if key in values:
             room, value = style.room(name), values[key]
-            parts = _digits(value, room)
+            parts = _digits(value)
+            if value.is_rounded and not value.error:
+                parts[0] = typeset.APPROX + parts[0]
             if value.exact is not None and not reals.roots_in(value.exact):
-                form = _form(value.exact)
+                form = _form(value.exact, style)
                 if form != value.text and typeset.width(form) < room:
-                    parts = [form, rf"\approx {parts[0]}", *parts[1:]]
+                    parts = [form, *parts] if value.is_rounded else [form]
             yield name, typeset.fill(parts, room), key
         if key in ("beta", "value") and exact:
             power = latex_power(style.base, [latex_multiple(exact.step, name)])
@@ -61,11 +63,12 @@ def equations(
             yield "0", rows, "polynomial"
 
 
-def _form(number: reals.Real) -> str:
+def _form(number: reals.Real, style: Style) -> str:
     import sympy
 
-    expression = sympy.factor_terms(reals.as_expr(number))
-    return str(sympy.latex(expression.replace(sympy.log, sympy.Function("ln"))))
+    from symbethe.output.expressions import whole
+
+    return whole(sympy.factor_terms(reals.as_expr(number)), style)
 
 
 def _chunks(text: str, room: float) -> list[str]:
@@ -73,10 +76,14 @@ def _chunks(text: str, room: float) -> list[str]:
     return [text[k : k + size] for k in range(0, len(text), size)]
 
 
-def _digits(value: Value, room: float) -> list[str]:
+def _digits(value: Value) -> list[str]:
     mantissa, _, exponent = value.text.partition("e")
-    parts = _chunks(mantissa, room) + [rf"\times 10^{{{int(exponent or 0)}}}"] * bool(exponent)
-    return parts + [rf"\pm {value.error}"] * bool(value.error)
+    parts = typeset.grouped(mantissa)
+    if exponent:
+        parts.append(rf"\times 10^{{{int(exponent)}}}")
+    if value.error:
+        parts.append(rf"\pm {value.error}")
+    return parts
 
 
 def polynomial_terms(coefficients: Sequence[int], room: float, x: str = "x") -> list[str]:

@@ -16,5 +16,6 @@
 
 These are views of the search: `critical` for a list of transitions, `sweep` for a table, `levels`
 for a given value of a quantity, and `diagram` for a plane. `at_critical` solves exactly at a
-transition, and `continuation` draws whole branches.
+transition, and `continuation` draws whole branches. `witnesses` asks these steps whether the roots
+of a symbolic condition are real events.
 """

@@ -14,6 +14,7 @@ from symbethe.model.automorphisms import unreached
 from symbethe.reading.graphs import bonds_of, graph_listing
 from symbethe.reading.listing import Listing, order_labels, read_coupling
 from symbethe.reading.numbers import rational
+from symbethe.reading.syntax import symbols_in
 from symbethe.records import Stored
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ class Cell(Stored):
     -J3*s0*s1*s2 - s0*s1 - s1*s2
     """
 
+    _symbols: dict[str, Any] = {}  # noqa: RUF012 (for one out of an old pickle)
+
     def __init__(
         self,
         terms: Iterable[tuple[Iterable[Hashable], object]],
@@ -70,6 +73,7 @@ class Cell(Stored):
         if len(given) > MAX_TERMS:
             raise LimitError(f"the cell has {len(given)} terms, past the limit of {MAX_TERMS}")
         self._name = name
+        self._symbols = symbols_in([coupling for _, coupling in given])
         self._labels = order_labels(sites, [label for group, _ in given for label in group])
         index = {label: i for i, label in enumerate(self._labels)}
         unknown = [label for group, _ in given for label in group if label not in index]
@@ -161,7 +165,9 @@ class Cell(Stored):
                         f"the coupling {quote(symbol)} is neither a rational number nor a symbol"
                     )
                 terms.append((sites, factor if symbol == 1 else f"{factor}*{symbol}"))
-        return cls._of(Listing(terms, list(map(str, spins)), is_directed=False), name)
+        cell = cls._of(Listing(terms, list(map(str, spins)), is_directed=False), name)
+        cell._symbols = symbols_in(energy)
+        return cell
 
     @property
     def name(self) -> str:
@@ -199,7 +205,7 @@ class Cell(Stored):
         return -sympy.Add(
             *(
                 math.prod((spins[i] for i in sites), start=sympy.Rational(factor))
-                * (sympy.Symbol(name) if name else 1)
+                * (self._symbols.get(name, sympy.Symbol(name)) if name else 1)
                 for sites, factor, name in self._terms
             )
         )

@@ -17,7 +17,7 @@ from symbethe.reading.laws import is_law, read_degrees, read_factor, read_law
 from symbethe.reading.listing import MAX_SITES
 from symbethe.reading.numbers import integer
 from symbethe.reading.spins import read_spins
-from symbethe.reading.syntax import parse
+from symbethe.reading.syntax import parse, symbols_in
 from symbethe.records import Stored
 
 MAX_CELLS_PER_SITE = 1000
@@ -56,6 +56,8 @@ class Model(Stored):
     <Model model: 2 sites, 1 kind(s) of cell>
     """
 
+    _symbols: dict[str, Any] = {}  # noqa: RUF012 (for one out of an old pickle)
+
     def __init__(
         self,
         sites: Sequence[Mapping[str, Any]],
@@ -68,6 +70,7 @@ class Model(Stored):
         random: Mapping[Any, object] | None = None,
     ) -> None:
         self.name, self._laws = name, read_laws(disorder, _mapping(random, "random parameters"))
+        self._symbols = symbols_in([sites, cells, parameters, observables, disorder, random])
         spins: dict[str, Spins] = {}
         own = []
         for k, table in enumerate(_tables(sites, "sites", MAX_SITES), 1):

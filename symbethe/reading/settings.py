@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -37,14 +38,16 @@ from symbethe.reading.model import (
     site_function,
     with_counts,
 )
-from symbethe.reading.spins import read_spins
-from symbethe.reading.syntax import parse
+from symbethe.reading.numbers import is_number, rational
+from symbethe.reading.spins import MAX_STATES, read_spins
+from symbethe.reading.syntax import parse, symbols_in
 
 BUILT_IN = {"coupling": COUPLING, "field": FIELD, "crystal_field": CRYSTAL_FIELD}
 
 _DRAWN = {"field": "--random field", "crystal_field": "--random crystal_field"}
 """The random parts of the field and of the crystal field."""
 
+_STATES = "--states"  # the name of a number of Potts states that is no integer
 STAND_IN = 3
 """What an integer that is only a name counts as, wherever its value does not matter."""
 
@@ -106,7 +109,17 @@ class Settings:
     def _integer_names(self) -> Integers:
         kind, _, size = self.spins.partition(":") if isinstance(self.spins, str) else ("", "", "")
         states = size if kind.strip().lower() == "potts" else None
+        if states and _fraction_in(states):
+            return Integers(energies.name_in(self.cells_per_site), _STATES)
         return Integers(*map(energies.name_in, (self.cells_per_site, states)))
+
+    @cached_property
+    def fractional_states(self) -> Fraction | None:
+        """The number of Potts states, if it is no integer. It then counts as a name."""
+        name = self._integer_names.states
+        if name is None:
+            return None
+        return _fraction_in(self._given.get(name, self.spins.partition(":")[2]))
 
     @cached_property
     def _given(self) -> dict[str, object]:
@@ -115,15 +128,37 @@ class Settings:
     @cached_property
     def integers(self) -> Integers:
         """The names of integers that have been given no value."""
-        return Integers(*(None if x in self._given else x for x in self._integer_names))
+        cells, states = (None if x in self._given else x for x in self._integer_names)
+        return Integers(cells, self._integer_names.states if self.fractional_states else states)
 
-    def with_states(self, states: int) -> Settings:
-        """The settings with a number for the Potts states, if that is a name."""
-        name = self.integers.states
-        return replace(self, values={**self._given, name: states}) if name else self
+    def with_integers(self, values: Mapping[str, int]) -> Settings:
+        """The settings with `values` for some of the `integers`."""
+        return replace(self, values={**self._given, **values}) if values else self
+
+    def require_whole_states(self) -> None:
+        """Refuse a number of Potts states that is no integer."""
+        if self.fractional_states:
+            raise InputError(
+                f"the number of Potts states must be an integer, not {self.fractional_states}; "
+                "only conditions take a fraction"
+            )
+
+    @cached_property
+    def symbols(self) -> dict[str, Any]:
+        """The sympy symbols that the user gave, by their names."""
+        given = [getattr(self, x.name) for x in dataclasses.fields(self)]
+        return self.cell._symbols | symbols_in(given)
+
+    @property
+    def site_names(self) -> list[str]:
+        """What the user calls each site."""
+        if isinstance(self.cell, Cell):
+            return list(map(str, self.cell.labels))
+        return [site.name for site in self.symbolic.sites]
 
     def require_integers(self) -> None:
         """Refuse to go on to numbers while an integer is only a name."""
+        self.require_whole_states()
         for name in filter(None, self.integers):
             raise InputError(
                 f"this needs a number for {name}; a name serves only formulas, conditions and "
@@ -138,7 +173,9 @@ class Settings:
     @property
     def _spins(self) -> Any:
         if name := self._integer_names.states:
-            return f"potts:{self._given.get(name, STAND_IN)}"
+            return (
+                f"potts:{STAND_IN if self.fractional_states else self._given.get(name, STAND_IN)}"
+            )
         return "ising" if self.spins is None else self.spins
 
     @cached_property
@@ -358,7 +395,9 @@ class Settings:
                 map(str, graph.kinds[0].per_site)
             )
             listed = ",".join(counts if len(set(counts)) > 1 else counts[:1])
-            states = self.integers.states and f"potts:{self.integers.states}"
+            states = (
+                self.integers.states and f"potts:{self.fractional_states or self.integers.states}"
+            )
             shown += [f"q = {self.integers.cells or listed}", states or graph.sites[0].spins.name]
         for key in ("bond_energy", "site_energy", "forbid"):
             if text := _joined(getattr(self, key), "or" if key == "forbid" else "+"):
@@ -397,6 +436,14 @@ def spell_form(form: Form) -> str:
         number = spell(c) if isinstance(c, Fraction) else reals.text(c, bool(names))
         parts.append("*".join(names) if names and c == 1 else "*".join([number, *names]))
     return " + ".join(parts).replace("-1*", "-").replace("+ -", "- ") or "0"
+
+
+def _fraction_in(given: object) -> Fraction | None:
+    """The positive number that is `given`, unless it is an integer or no number at all."""
+    if not is_number(str(given)):
+        return None
+    value = rational(given, "the number of Potts states")
+    return value if 0 < value < MAX_STATES and value.denominator > 1 else None
 
 
 def _is_chiral(parts: Sequence[Any]) -> bool:

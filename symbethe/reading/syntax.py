@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -200,3 +200,12 @@ class _Parser:
 
 
 _INTERNAL = ("number", "name", "neg", "inverse", "root")
+
+
+def symbols_in(given: object) -> dict[str, Any]:
+    """The sympy symbols, by their names, in an expression or in nested lists and mappings."""
+    if isinstance(given, Mapping):
+        given = [*given.keys(), *given.values()]
+    if isinstance(given, list | tuple):
+        return {name: x for part in given for name, x in symbols_in(part).items()}
+    return {str(x): x for x in getattr(given, "free_symbols", ()) if x.is_Symbol}

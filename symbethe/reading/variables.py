@@ -14,7 +14,8 @@ from symbethe.reading.syntax import Node, parse
 class SeriesVariable(NamedTuple):
     """The variable ``c beta``, ``tanh(c beta)`` or ``exp(-c beta)``, by its `kind`.
 
-    c is a positive `factor` times a `monomial` in the parameters.
+    c is a `factor` times a `monomial` in the parameters. The factor is positive, but for a fugacity
+    such as ``exp(beta*mu)``.
     """
 
     kind: str
@@ -40,10 +41,11 @@ def read_variable(given: object) -> SeriesVariable:
     except (ValueError, ZeroDivisionError):
         factor, names = Fraction(0), []
     factor *= -1 if kind == "exp" else 1
-    if not 1e-6 <= factor <= 1e6 or names.count("beta") != 1:
+    is_fugacity = kind == "exp" and len(names) > 1
+    if not 1e-6 <= (abs(factor) if is_fugacity else factor) <= 1e6 or names.count("beta") != 1:
         raise InputError(
             "the variable of a series is beta, tanh(c*beta) or exp(-c*beta), with c a positive "
-            f"fraction, perhaps times parameters; not {quote(given)}"
+            f"fraction, perhaps times parameters, or a fugacity exp(beta*mu); not {quote(given)}"
         )
     return SeriesVariable(kind, factor, tuple(sorted(x for x in names if x != "beta")))
 

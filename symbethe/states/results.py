@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
@@ -141,8 +140,13 @@ class Result(Stored):
 
 
 def _typeset(value: Value) -> str:
-    text = re.sub(r"e\+?(-?\d+)$", r" \\times 10^{\1}", value.text).replace("inf", r"\infty")
-    return rf"{text} \pm {value.error}" if value.error else text
+    mantissa, _, exponent = value.text.partition("e")
+    text = "".join(typeset.grouped(mantissa)).replace("inf", r"\infty")
+    if exponent:
+        text += rf" \times 10^{{{int(exponent)}}}"
+    if value.error:
+        return rf"{text} \pm {value.error}"
+    return typeset.APPROX + text if value.is_rounded else text
 
 
 def flatten(tree: Any, path: str = "") -> dict[str, Value]:

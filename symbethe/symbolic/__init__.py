@@ -5,9 +5,12 @@
 * `formulas` arranges h, m, E and f in pieces, which `expressions` writes in sympy and `functions`
   in numpy. `closed_form` solves for a single field.
 * `events` has the polynomials that vanish at each kind of event, `elimination` removes the fields
-  from them, and `conditions` lists the results. `special_points` solves two at once.
+  from them, and `conditions` lists the results, with a formula for coexistence from `first_order`.
+  `condition_writer` writes them in sympy, and `log_system` finds their real roots.
+  `special_points` solves two at once.
 * `series` solves the equations in power series.
 
 `critical_point` and `coexistence` give the minimal polynomial of a transition that is known in
 digits. `hamiltonian` writes the energy that is solved, and `counts` the bare sum over a cell.
+`heads` has what sympy lacks for our expressions.
 """

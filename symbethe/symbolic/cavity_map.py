@@ -25,7 +25,7 @@ from symbethe.algebra.forms import Axis, Form, lattice_of
 from symbethe.algebra.linalg import dot
 from symbethe.algebra.rationals import to_fmpq
 from symbethe.cavity.equations import CavityEquations
-from symbethe.cavity.system import System
+from symbethe.cavity.system import System, make_ansatz
 from symbethe.cavity.tallies import marked_rows
 from symbethe.counting.counter import Counter, problem_of
 from symbethe.counting.table import Row
@@ -64,26 +64,46 @@ class SiteState(NamedTuple):
 class SymbolicModel(NamedTuple):
     """A `system` in which a stand-in takes the place of each of the named `integers`.
 
-    If the number of Potts states is a name, `with_states` gives the system for a value of it.
+    `with_integers` gives the system for values of some of them. If the number of Potts states is
+    a fraction, it counts as a name, and `states` is its value.
     """
 
     system: System
     integers: Integers = Integers(None, None)
-    with_states: Callable[[int], System] | None = None
+    with_integers: Callable[[Mapping[str, int]], System] | None = None
+    states: Fraction | None = None
 
     @classmethod
     def of(
         cls, settings: Settings, counter: Counter, changes: Mapping[str, Form] | None = None
     ) -> SymbolicModel:
         """The model of `settings`, with `changes` to some of its values."""
-        with_states = partial(_system, settings, counter, changes)
-        return cls(with_states(STAND_IN), settings.integers, with_states)
+        with_integers = partial(_system, settings, counter, changes)
+        return cls(with_integers({}), settings.integers, with_integers, settings.fractional_states)
+
+    def at(self, values: Mapping[str, int]) -> System:
+        """The system with these `values` for its integers."""
+        return self.with_integers(values) if values and self.with_integers else self.system
+
+    def equations_like(self, equations: CavityEquations, system: System) -> CavityEquations:
+        """Those of another `system` of this model that tell the same sites and states apart.
+
+        With a name for p, all Potts states past the first one or two share an orbit.
+        """
+        if not self.integers.states:
+            return system.equations(equations.ansatz)
+        states = range(len(system.graph.sites[0].spins))
+        rows = [[min(s, len(set(row)) - 1) for s in states if row] for row in equations.ansatz]
+        return system.equations(make_ansatz(equations.ansatz, rows))
 
 
 def _system(
-    settings: Settings, counter: Counter, changes: Mapping[str, Form] | None, states: int
+    settings: Settings,
+    counter: Counter,
+    changes: Mapping[str, Form] | None,
+    integers: Mapping[str, int],
 ) -> System:
-    return System(settings.with_states(states).graph(changes), counter, settings.sublattices)
+    return System(settings.with_integers(integers).graph(changes), counter, settings.sublattices)
 
 
 class CavityMap:
@@ -122,18 +142,17 @@ class CavityMap:
     def _sample(self) -> Iterator[tuple[int, CavityEquations]]:
         """The equations for enough numbers of states; for one more, to test the observables."""
         graph = self.graph
-        classes = self.model.system.port_classes
-        first = max(len(graph.sites), STAND_IN) if graph.is_constrained else 2
+        groups = max(len(set(row)) for row in self.equations.ansatz)
+        first = max(len(graph.sites), STAND_IN) if graph.is_constrained else groups
         last = first + len(graph.sites) + (1 if graph.observables else 0)
         for p in range(last, first - 1, -1):
-            assert self.model.with_states
-            system = self.model.with_states(p)
+            system = self.model.at({str(self.model.integers.states): p})
             if set(system.groups.values()) != {(0, *[1] * (p - 1))}:
                 raise InputError(
                     f"with potts:{self.model.integers.states}, the energy must treat all states "
                     "but 0 alike"
                 )
-            yield p, system.equations(system.ansatz(classes))
+            yield p, self.model.equations_like(self.equations, system)
 
     def _tables(self, equations: CavityEquations) -> list[_Table]:
         problems = (

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-import sympy
 from flint import fmpq_mpoly
 
-from symbethe.algebra.expressions import Variables
 from symbethe.algebra.ratios import Ratio, Unaffordable, coefficients, substitute
 from symbethe.cavity.equations import CavityEquations
+from symbethe.cavity.system import MAX_FIELDS, make_ansatz
 from symbethe.model.point import Point
-from symbethe.model.spins import spell_state
 from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
-from symbethe.symbolic.elimination import CavityEquation, Component, Eliminator, QuadraticRoot
+from symbethe.symbolic.elimination import Component, Eliminator
 from symbethe.symbolic.events import EventPolynomials, Subspace
+from symbethe.symbolic.first_order import zero_effective_field
 
 MAX_SYSTEM = 3000
 """The most terms in a system that is written out."""
@@ -26,14 +26,19 @@ MAX_SYSTEM = 3000
 MAX_ORDERED_FIELDS = 3
 """The most fields of an ordered phase whose spinodals are given."""
 
-_BETA = sympy.Symbol("beta")
+MAX_COEXISTING_FIELDS = 5
+"""The most fields that two phases have together, for their coexistence to be given."""
+KINDS = ("instability", "tricritical", "spinodal", "critical", "coexistence")
+_GENERIC_STATES = 5  # a number of Potts states with no symmetry of its own
+_MOST_STATES = 3**4  # of a cell in the orbits of its sites, if p is a name
 
 
 class EventCondition(NamedTuple):
     """An event of one `kind` in `phase`; an instability has a mode that leads `towards` another.
 
-    `polynomials` vanish there, beside the cavity equations. `component` is what is left of them all
-    without the fields, or None if that is unaffordable.
+    At a coexistence that is the other phase, and their free energies are equal. At any other event
+    the `polynomials` vanish, beside the cavity equations. `component` is what is left of them
+    all without the fields, or None if that is unaffordable.
     """
 
     kind: str
@@ -46,14 +51,33 @@ class EventCondition(NamedTuple):
 def widest(model: SymbolicModel) -> tuple[CavityEquations, bool]:
     """The equations in which to look for modes, and whether the first to grow is there."""
     system = model.system
-    point = Point(1, dict.fromkeys(system.graph.parameters, Fraction(1)))
-    if not _has_named_couplings(model) and system.classes_suffice(point):
+    names = system.graph.parameters
+    points = [Point(1, dict.fromkeys(names, Fraction(sign))) for sign in (1, -1)]
+    has_signs = has_named_couplings(model)
+    if not has_signs and all(map(system.classes_suffice, points)):
         return system.base, True
-    wide = None if model.integers.states else system.sitewise
+    keeps_sites = not has_signs and system.bonds.clustering
+    if model.integers.states:
+        return _for_any_states(model, keeps_sites)
+    wide = system.statewise(MAX_FIELDS) if keeps_sites else system.sitewise
     return wide or system.base, bool(wide) or system.resolved
 
 
-def _has_named_couplings(model: SymbolicModel) -> bool:
+def _for_any_states(model: SymbolicModel, keeps_sites: bool) -> tuple[CavityEquations, bool]:
+    """Equations that single out the state 0, and if that has a field of its own, one more state."""
+    system = model.at({str(model.integers.states): _GENERIC_STATES})
+    graph = system.graph
+    groups = 3 if any(len(set(graph.own_energies(i))) > 1 for i in range(len(graph.sites))) else 2
+    if groups ** len(graph.ports) > _MOST_STATES and not keeps_sites:
+        return model.system.base, False
+    classes = system.port_classes if keeps_sites else range(len(graph.ports))
+    row = [min(s, groups - 1) for s in range(_GENERIC_STATES)]
+    rows = [row if graph.shared[port.site] else [] for port in graph.ports]
+    return system.equations(make_ansatz(classes, rows)), True
+
+
+def has_named_couplings(model: SymbolicModel) -> bool:
+    """Whether some term of a cell has a name in it, and so may have either sign."""
     return any(t.coefficient.names for kind in model.system.graph.kinds for t in kind.terms)
 
 
@@ -71,42 +95,90 @@ class EventCatalogue:
         least_cells = 2 if chain and len(cavity.graph.kinds) == 1 else 1
         floors = [*[0] * events.size, *rising, 1, least_cells]
         self.eliminator = Eliminator(events.variables, events.size, floors)
-        self._known: list[fmpq_mpoly] = []
+
+    def events(self, kinds: Sequence[str] = KINDS) -> list[EventCondition]:
+        """The conditions of these `kinds`, in the order of `KINDS`."""
+        found = [*self._instabilities] if "instability" in kinds else []
+        if "tricritical" in kinds:
+            found += self._tricritical_points()
+        if "spinodal" in kinds or "critical" in kinds:
+            found += self._spinodals(kinds)
+        if "coexistence" in kinds:
+            found += self._coexistences()
+        return found
 
     @functools.cached_property
-    def events(self) -> list[EventCondition]:
-        """The conditions of all events, with the instabilities first.
+    def _is_concave(self) -> bool:
+        """Whether it is a ferromagnet with a concave recursion, which has no jump in temperature.
 
-        An instability is a factor of ``det J`` in a wider subspace over that in the symmetric one,
-        and a spinodal a factor of ``det J`` within a phase. What is too large joins `left_out`.
+        That is the inequality of Griffiths, Hurst and Sherman.
         """
-        events = self._events
         model = self._events.cavity.model
-        found = []
-        top = events.symmetric
-        system = model.system
-        # Such a ferromagnet has a concave recursion (Griffiths, Hurst and Sherman), and no jump.
-        concave = system.monotone and {len(spins) for spins in system.groups} == {2}
-        concave = concave and not (top.fields or _has_named_couplings(model))
-        modes: list[fmpq_mpoly] = []
+        is_ising = model.system.monotone and {len(spins) for spins in model.system.groups} == {2}
+        return is_ising and not (self._events.symmetric.fields or has_named_couplings(model))
+
+    @functools.cached_property
+    def _soft_modes(self) -> list[tuple[Subspace, fmpq_mpoly]]:
+        """Each factor of ``det J`` in a wider subspace over that in the symmetric one.
+
+        A factor comes with each of the least subspaces that have it.
+        """
+        events, top = self._events, self._events.symmetric
+        found: list[tuple[Subspace, fmpq_mpoly]] = []
         for order in events.orders:
             with self._affording("instability"):
                 soft = events.jacobian_determinant(top, order) / events.jacobian_determinant(
                     top, top
                 )
-                for factor in (f for f in self.eliminator.factors(soft.top) if f not in modes):
-                    modes.append(factor)
-                    found += self._solved("instability", top, order, [factor])
-        lines = [(x.towards, x.polynomials[0]) for x in found if x.towards]
-        self._known = [f for x in found if x.component for f in x.component.polynomials]
-        for order, factor in {str(f): (order, f) for order, f in lines if not concave}.values():
+                for factor in self.eliminator.factors(soft.top):
+                    before = [other for other, known in found if known == factor]
+                    if not any(_contains(order, other) for other in before):
+                        found.append((order, factor))
+        return found
+
+    @functools.cached_property
+    def _instabilities(self) -> list[EventCondition]:
+        found: list[EventCondition] = []
+        seen = []
+        for order, factor in self._soft_modes:
+            if factor not in seen:
+                seen.append(factor)
+                with self._affording("instability"):
+                    found += self._solved("instability", self._events.symmetric, order, [factor])
+        return found
+
+    @functools.cached_property
+    def _orders(self) -> list[tuple[Subspace, fmpq_mpoly]]:
+        """Those of the `_soft_modes` that may turn soft, unless the recursion is concave."""
+        lines = [x.polynomials[0] for x in self._instabilities if not self._is_concave]
+        return [pair for pair in self._soft_modes if self._essential(pair[1]) in lines]
+
+    @property
+    def may_change_within_order(self) -> bool:
+        """Whether there are ordered phases that may have transitions of their own."""
+        return any(len(order.fields) > 1 for order, _ in self._orders)
+
+    @property
+    def _ordered_phases(self) -> list[Subspace]:
+        small = (x for x, _ in self._orders if len(x.fields) <= MAX_ORDERED_FIELDS)
+        return list({x.partition: x for x in small}.values())
+
+    def _tricritical_points(self) -> list[EventCondition]:
+        top = self._events.symmetric
+        found = []
+        for order, factor in self._orders:
             with self._affording("tricritical"):
-                if self._unknowns(top, factor) > 1 and (quartic := events.quartic(order)):
+                if self._unknowns(top, factor) > 1 and (quartic := self._events.quartic(order)):
                     found += self._solved("tricritical", top, order, [factor, quartic])
-        ordered = {x.partition: x for x, _ in lines if len(x.fields) <= MAX_ORDERED_FIELDS}
+        return found
+
+    def _spinodals(self, kinds: Sequence[str]) -> list[EventCondition]:
+        """The factors of ``det J`` within each phase, and the critical points on them."""
+        events, top = self._events, self._events.symmetric
         phases = [top] if top.fields else []
-        if not concave:
-            phases += ordered.values()
+        if "spinodal" in kinds:
+            phases += self._ordered_phases
+        found = []
         for phase in phases:
             with self._affording("spinodal"):
                 for factor in self.eliminator.factors(
@@ -114,11 +186,27 @@ class EventCatalogue:
                 ):
                     own = self._solved("spinodal", phase, None, [factor])
                     found += own
-                    if own and phase is top and self._unknowns(top, factor) > 1:
+                    may_end = own and phase is top and self._unknowns(top, factor) > 1
+                    if may_end and "critical" in kinds:
                         with self._affording("critical"):
                             found += self._solved(
                                 "critical", top, None, [factor, events.cubic(top)]
                             )
+        return [event for event in found if event.kind in kinds]
+
+    def _coexistences(self) -> list[EventCondition]:
+        """Those of the symmetric phase with another like it, and with each that branches off it."""
+        top = self._events.symmetric
+        found = []
+        for other in [*([top] if top.fields else []), *self._ordered_phases]:
+            with self._affording("coexistence"):
+                if len(top.fields) + len(other.fields) > MAX_COEXISTING_FIELDS:
+                    raise Unaffordable
+                if sum(len(x) for x, _ in self._events.potential(other)) > MAX_SYSTEM:
+                    raise Unaffordable
+                equation = zero_effective_field(self._events, other)
+                component = Component([], [equation]) if equation else None
+                found.append(EventCondition("coexistence", top, other, [], component))
         return found
 
     @contextlib.contextmanager
@@ -147,7 +235,10 @@ class EventCatalogue:
         def is_spurious(factor: fmpq_mpoly) -> bool:
             """Whether it only says that an ordered phase has become the symmetric one."""
             top = self._events.symmetric
-            return phase is not top and (factor in self._known or not self._on_top(factor, phase))
+            if phase is top:
+                return False
+            lines = (x.component for x in self._instabilities if x.component)
+            return any(factor in x.polynomials for x in lines) or not self._on_top(factor, phase)
 
         polynomials = [self._essential(x) for x in polynomials]
         if any(x.is_constant() for x in polynomials):
@@ -160,9 +251,19 @@ class EventCatalogue:
                 components = self.eliminator.components(start, is_spurious)
         if sum(map(len, polynomials)) > MAX_SYSTEM:
             raise Unaffordable
-        return [
-            EventCondition(kind, phase, towards, polynomials, component) for component in components
-        ]
+        kept = (x for x in components if not (x and self._is_empty(x)))
+        return [EventCondition(kind, phase, towards, polynomials, component) for component in kept]
+
+    def _is_empty(self, component: Component) -> bool:
+        """Whether one polynomial fixes a variable at a value for which another has no zero."""
+        for first, second in itertools.permutations(component.polynomials, 2):
+            if first.total_degree() == 1 and sum(map(bool, first.degrees())) == 1:
+                j = list(first.degrees()).index(1)
+                constant, slope = coefficients(first, j)
+                rest = substitute(second, j, Ratio(-constant, slope)).top
+                if rest and self.eliminator.sign(rest):
+                    return True
+        return False
 
     def _essential(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         return functools.reduce(
@@ -184,110 +285,6 @@ class EventCatalogue:
         return polynomial
 
 
-class ConditionWriter:
-    """One `event` in sympy, with the fields named as in the formulas."""
-
-    def __init__(self, catalogue: EventCatalogue, event: EventCondition) -> None:
-        events = catalogue.polynomials
-        self._event = event
-        self._cavity_equations = events.cavity_equations(event.phase)
-        equations = events.cavity.equations
-        fields = event.phase.fields
-        self.fields = {}
-        arguments = list(events.variables.arguments)
-        for j, (c, r) in enumerate(fields):
-            name = f"h{j + 1}" if len(fields) > 1 else "h"
-            (port, state) = equations.pairs[c]
-            site = equations.graph.ports[port].site
-            spins = equations.graph.sites[site].spins
-            arguments[j] = spins.field_unit * sympy.Symbol(name)
-            states = (
-                spell_state(spins.values[s]) for s in (state, equations.ansatz[port].index(r))
-            )
-            self.fields[name] = "state {} over state {} of site {}".format(*states, site)
-        self._variables = Variables(arguments, events.variables.plain)
-        self._eliminator = catalogue.eliminator
-
-    def _logarithm(
-        self, equation: CavityEquation, write: Callable[[Ratio], sympy.Expr]
-    ) -> sympy.Expr:
-        def log(ratio: Ratio) -> sympy.Expr:
-            value = write(ratio)
-            return value.args[0] if isinstance(value, sympy.exp) else sympy.log(value)
-
-        (inverse, _), *rest = equation.powers
-        terms = (self._variables.factored(Ratio(exponent)) * log(x) for x, exponent in rest)
-        return log(Ratio(inverse.bottom, inverse.top)) - sympy.Add(*terms)
-
-    def system(self) -> list[sympy.Expr]:
-        """The cavity equations, and the conditions on their solution."""
-        cavity = [self._logarithm(x, self._variables.factored) for x in self._cavity_equations]
-        return [*cavity, *map(self._variables.equation, self._event.polynomials)]
-
-    @functools.cached_property
-    def _branches(self) -> list[list[sympy.Expr]]:
-        """Each cavity equation that is left, for each root of the quadratic."""
-        component = self._event.component
-        assert component
-        if component.quadratic is None:
-            return [
-                [self._logarithm(x, self._variables.factored)] for x in component.cavity_equations
-            ]
-
-        def at(root: QuadraticRoot) -> sympy.Expr:
-            write = self._eliminator.written
-            return self._logarithm(
-                component.cavity_equations[0], lambda ratio: write(root.put_in(ratio))
-            )
-
-        return [
-            list(map(at, self._eliminator.quadratic_roots(coefficients(component.quadratic, 0))))
-        ]
-
-    def equations(self) -> list[sympy.Expr] | None:
-        """Expressions that vanish, without the fields."""
-        if not (component := self._event.component):
-            return None
-        products = (sympy.Mul(*branches) for branches in self._branches)
-        return [*map(self._variables.equation, component.polynomials), *products]
-
-    def solved(self) -> dict[str, list[sympy.Expr]]:
-        """For each name that an equation gives explicitly, its solutions."""
-        found: dict[str, list[sympy.Expr]] = {}
-        if not (component := self._event.component):
-            return found
-        for polynomial in sorted(component.polynomials, key=lambda f: sum(map(bool, f.degrees()))):
-            found = dict(solutions(self._eliminator, self._variables, polynomial)) | found
-        for branches in self._branches:
-            for name in sorted(branches[0].free_symbols - {_BETA}, key=str) if branches else ():
-                slopes = [branch.diff(name) for branch in branches]
-                inside = any(x.has(name) for branch in branches for x in branch.atoms(sympy.log))
-                if not inside and not any(slope.has(name) for slope in slopes):
-                    signs = [1 if a.could_extract_minus_sign() else -1 for a in slopes]
-                    rows = zip(branches, slopes, signs, strict=True)
-                    values = [(s * x.subs(name, 0)) / (-s * a) for x, a, s in rows]
-                    found.setdefault(name.name, values)
-        return dict(sorted(found.items()))
-
-
-def solutions(
-    eliminator: Eliminator, variables: Variables, polynomial: fmpq_mpoly
-) -> Iterator[tuple[str, list[sympy.Expr]]]:
-    """Each name that `polynomial` gives explicitly, with its solutions."""
-    meanings = [*variables.arguments, *variables.plain]
-    used = [j for j, degree in enumerate(polynomial.degrees()) if degree > 0]
-    for j in used:
-        others = {x for i in used if i != j for x in meanings[i].free_symbols}
-        names = [x for x in meanings[j].free_symbols - others if not (meanings[j] / x).has(x)]
-        roots = list(eliminator.roots(polynomial, j)) if names else []
-        if j < len(variables.arguments):
-            roots = [_log(root) for root in roots]
-        for name in names if roots else ():
-            yield name.name, [root * name / meanings[j] for root in roots]
-
-
-def _log(value: sympy.Expr) -> sympy.Expr:
-    base, power = value.as_base_exp()
-    return (
-        power * sympy.log(base) if power.is_Rational and not power.is_Integer else sympy.log(value)
-    )
+def _contains(wider: Subspace, other: Subspace) -> bool:
+    """Whether the subspace `wider` holds the `other`, or by its size an image of that."""
+    return len(wider.fields) > len(other.fields) or wider.partition == other.partition

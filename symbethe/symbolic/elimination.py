@@ -15,7 +15,7 @@ from typing import NamedTuple
 import sympy
 from flint import fmpq, fmpq_mpoly
 
-from symbethe.algebra.algebraic import Root
+from symbethe.algebra.algebraic import may_have_positive_root
 from symbethe.algebra.expressions import Variables, rational
 from symbethe.algebra.rationals import common_unit, to_fmpq, to_fraction
 from symbethe.algebra.ratios import Ratio, Unaffordable, coefficients, substitute, times, univariate
@@ -85,7 +85,7 @@ class Eliminator:
         if (
             len(signs) > 1
             and len(used) == 1
-            and not Root.positive(univariate(shifted, *used).numer())
+            and not may_have_positive_root(univariate(shifted, *used).numer())
         ):
             return 1 if shifted.leading_coefficient() > 0 else -1
         return signs.pop() if len(signs) == 1 else 0

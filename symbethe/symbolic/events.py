@@ -14,18 +14,20 @@ occupations in the messages u, and so rational functions of the weights.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import sympy
-from flint import fmpq_mat, fmpq_mpoly
+from flint import fmpq_mat, fmpq_mpoly, fmpq_poly
 
 from symbethe.algebra.expressions import Variables
 from symbethe.algebra.linalg import determinant, dot, independent_columns, solve_without
+from symbethe.algebra.rationals import to_fmpq
 from symbethe.algebra.ratios import Ratio, cleared, times
 from symbethe.cavity.equations import CavityEquations, Partition
 from symbethe.model.automorphisms import number
@@ -35,6 +37,8 @@ from symbethe.symbolic.cavity_map import CavityMap, evaluate
 from symbethe.symbolic.elimination import CavityEquation
 
 _DIGITS = 7  # to which the entries of an eigenvector are compared
+_NO_MODE = 1e-6  # the rounding of such an entry
+_MOST_MIXED = 8  # of the modes with one eigenvalue, those whose sums and differences are tried
 
 
 class Subspace(NamedTuple):
@@ -89,7 +93,10 @@ class EventPolynomials:
         )
         self._ring = self.variables.ring
         *_, self._p, self._q = self._ring.gens()
-        rows = {row: int(n(STAND_IN)) for rows in cavity.cells for row, n in rows.items()}
+        if cavity.model.states:
+            self._p = self._ring.constant(to_fmpq(cavity.model.states))
+        self._states = len(equations.graph.sites[0].spins)  # which stands in for p
+        rows = {row: int(n(self._states)) for rows in cavity.cells for row, n in rows.items()}
         self._table = CavityEquations(equations.graph, equations.ansatz, cavity.axes, rows)
         self.symmetric = Subspace.of(equations, self._table.symmetry(cavity.own, Point(0)))
 
@@ -126,19 +133,73 @@ class EventPolynomials:
 
         return self._table.remember((orbit, phase.partition, wider.partition), collect)
 
-    def cavity_equations(self, phase: Subspace) -> list[CavityEquation]:
-        """The cavity equations of `phase`."""
-        found = []
+    def cavity_ratios(self, phase: Subspace) -> Iterator[list[tuple[fmpq_mpoly, ...]]]:
+        """For each field, the top, the bottom and the power of ratios whose product is 1.
+
+        They are sums with positive coefficients, which they may not be in lowest terms.
+        """
         one = self._ring.constant(1)
         for field, (c, r) in zip(self._ring.gens(), phase.fields, strict=False):
             gap = np.subtract(self.cavity.own[c], self.cavity.own[r])
-            site = Ratio(*(self._monomial(np.maximum(side * gap, 0)) for side in (1, -1)))
-            powers = [(Ratio(one, field), one), (site, one)]
+            site = (self._monomial(np.maximum(side * gap, 0)) for side in (1, -1))
+            ratios = [(one, field, one), (*site, one)]
             for cells, *pair in self.cavity.inputs(c, r):
                 sums: list[Any] = [sum(self._weights(a, phase, phase).values()) for a in pair]
-                powers.append((Ratio(*sums), evaluate(cells, self._q)))
-            found.append(CavityEquation(powers))
-        return found
+                ratios.append((*sums, evaluate(cells, self._q)))
+            yield ratios
+
+    def cavity_equations(self, phase: Subspace) -> list[CavityEquation]:
+        """The cavity equations of `phase`."""
+        return [
+            CavityEquation([(Ratio(top, bottom), power) for top, bottom, power in ratios])
+            for ratios in self.cavity_ratios(phase)
+        ]
+
+    def cell_sum(self, block: int, phase: Subspace) -> fmpq_mpoly:
+        """N of a `block` in `phase`, but for the Boltzmann factor of its least levels."""
+        weights = self.weights(phase)
+        terms = (
+            math.prod(map(pow, weights, occupation), start=evaluate(n, self._p))
+            * self._monomial(level - self._origins[block])
+            for (level, occupation), n in self.cavity.cells[block].items()
+        )
+        return sum(terms, self._ring.constant(0))
+
+    def weights(self, phase: Subspace) -> list[fmpq_mpoly]:
+        """W for each orbit."""
+        return phase.on_orbits(self._ring.gens()[: len(phase.fields)], self._ring.constant(1))
+
+    def in_ring(self, polynomial: fmpq_poly, is_in_states: bool = False) -> fmpq_mpoly:
+        """A `polynomial` in q, or one in p."""
+        return cast(fmpq_mpoly, evaluate(polynomial, self._p if is_in_states else self._q))
+
+    def potential(self, phase: Subspace) -> list[tuple[fmpq_mpoly, fmpq_mpoly]]:
+        """``-beta f`` of a solution in `phase`, less what all solutions share, as factors of logs.
+
+        With r any state of a site, whose probability is ``P = W u / N``, it is
+        ``sum_a n_a ln N_a + sum_i n_i ((Q - 1) ln P_r - sum over its cells of ln W_r)``.
+        """
+        cavity, equations = self.cavity, self.cavity.equations
+        graph = cavity.graph
+        weights = self.weights(phase)
+        totals = [self.cell_sum(b, phase) for b in range(len(equations.blocks))]
+        densities = (cavity.count(block.density) for block in equations.blocks)
+        logs = list(zip(totals, densities, strict=True))
+        for site, ports in enumerate(graph.ports_at):
+            if equations.ansatz[ports[0]]:
+                share = to_fmpq(graph.site_density[site])
+                r = equations.ansatz[ports[0]][-1]
+                excess = share * (cavity.count(graph.coordination[site]) - 1)
+                message: Any = sum(self._weights(r, phase, phase).values())
+                logs += [(weights[r], excess), (message, excess)]
+                logs.append((totals[equations.block_of[r]], -excess))
+                for p in ports:
+                    cells = cavity.count(graph.ports[p].cells)
+                    logs.append((weights[equations.ansatz[p][-1]], -share * cells))
+        merged: dict[str, list[Any]] = {}
+        for argument, factor in logs:
+            merged.setdefault(str(argument), [argument, 0])[1] += factor
+        return [(x, self.in_ring(k)) for x, k in merged.values() if k and not x.is_constant()]
 
     def _derivative(
         self, field: tuple[int, int], phase: Subspace, wider: Subspace, *directions: Sequence[Any]
@@ -237,6 +298,7 @@ class EventPolynomials:
 
         R' commutes with the symmetry at any symmetric point, so its eigenspaces there, found in
         floats, are the modes. The exact table then gives the symmetry that each of them keeps.
+        Where several have one eigenvalue, so do their mixtures, of which symmetry singles out some.
         """
         equations = self._table
         symmetric = self.symmetric
@@ -248,18 +310,28 @@ class EventPolynomials:
         found: dict[Any, Subspace] = {}
         for value in values[(np.abs(values.imag) < 1e-9) & (np.abs(values) > 1e-9)]:
             own = np.abs(values - value) < 1e-9
-            for column in (vectors[:, own] @ duals[own]).real.T:
-                logs = np.array(whole.on_orbits(column.tolist(), 0.0))
-                for row in set(filter(None, equations.ansatz)):
-                    logs[list(row)] -= logs[list(row)].mean()
-                if (size := np.abs(logs).max()) > 1e-6:
+            projector = (vectors[:, own] @ duals[own]).real
+            space = np.array([self._on_orbits(whole, column) for column in projector.T])
+            singles = [x / np.abs(x).max() for x in space if np.abs(x).max() > _NO_MODE]
+            pairs = itertools.combinations(singles[:_MOST_MIXED] if own.sum() > 1 else (), 2)
+            mixtures = [a + sign * b for a, b in pairs for sign in (1, -1)]
+            for k, logs in enumerate([*singles, *mixtures]):
+                if (size := np.abs(logs).max()) > _NO_MODE:
                     mode = np.round(logs / size, _DIGITS).tolist()
                     labels = list(zip(symmetric.partition, mode, strict=True))
                     partition = equations.symmetry(labels, Point(0))
-                    shape = tuple(sorted(equations.merged(number(partition)).sizes))
-                    found.setdefault((shape, *own), Subspace.of(equations, partition, mode))
+                    if k < len(singles) or _is_singled_out(space, partition):
+                        shape = tuple(sorted(equations.merged(number(partition)).sizes))
+                        found.setdefault((shape, *own), Subspace.of(equations, partition, mode))
         distinct = {x.partition: x for x in found.values() if len(x.fields) > len(symmetric.fields)}
         return sorted(distinct.values(), key=lambda x: len(x.fields))
+
+    def _on_orbits(self, whole: Subspace, fields: Any) -> Any:
+        """A change of the `fields` as one of the logs of all orbits, with a mean of 0 on a port."""
+        logs = np.array(whole.on_orbits(fields.tolist(), 0.0))
+        for row in set(filter(None, self._table.ansatz)):
+            logs[list(row)] -= logs[list(row)].mean()
+        return logs
 
     def _rough_slopes(self, whole: Subspace) -> Any:
         """R' in floats, at an arbitrary point of the symmetric phase."""
@@ -271,7 +343,7 @@ class EventPolynomials:
         means = []
         for rows in self.cavity.messages:
             levels, occupations = (np.array(x, float) for x in zip(*rows, strict=True))
-            exponents = [math.log(max(int(n(STAND_IN)), 1e-300)) for n in rows.values()]
+            exponents = [math.log(max(int(n(self._states)), 1e-300)) for n in rows.values()]
             exponents += levels @ minus_energies + occupations @ logs
             weights = np.exp(exponents - np.max(exponents))
             means.append((weights @ occupations / weights.sum())[[c for c, _ in whole.fields]])
@@ -283,6 +355,13 @@ class EventPolynomials:
                 for inputs in (self.cavity.inputs(*field) for field in whole.fields)
             ]
         )
+
+
+def _is_singled_out(space: Any, partition: Partition) -> bool:
+    """Whether just one direction among the rows of `space` has the symmetry of `partition`."""
+    leaders = [partition.index(label) for label in partition]
+    ranks = (np.linalg.matrix_rank(x, tol=_NO_MODE) for x in (space, space - space[:, leaders]))
+    return bool(next(ranks) - next(ranks) == 1)
 
 
 def _kernel(rows: Sequence[Sequence[Ratio]], one: Ratio) -> list[fmpq_mpoly]:

@@ -36,6 +36,23 @@ def cell_energy(graph: FactorGraph, kind: int) -> sympy.Expr:
     return sympy.Piecewise((sympy.oo, sympy.Or(*rules)), (total, True)) if rules else total
 
 
+def cell_terms(
+    graph: FactorGraph, kind: int, names: Sequence[str]
+) -> tuple[list[sympy.Expr], sympy.Expr]:
+    """The function of each term of a cell whose spins have these `names`, and its constraints.
+
+    Those are one product, which is 1 in an allowed state and 0 in any other.
+    """
+    cell = graph.kinds[kind]
+    spins = [graph.sites[i].spins for i in cell.sites]
+
+    def function(scope: Sequence[int], table: NDArray[Any]) -> sympy.Expr:
+        return _function(table, [names[k] for k in scope], [spins[k] for k in scope])
+
+    allowed = (1 - function(scope, (x.array != 0).astype(int)) for scope, x in cell.constraints)
+    return [function(scope, x.array) for scope, x, _ in cell.terms], sympy.Mul(*allowed)
+
+
 def site_energy(graph: FactorGraph, site: int) -> sympy.Expr:
     """The energy that one site adds, in ``s``."""
     spins = [graph.sites[site].spins]

@@ -71,8 +71,12 @@ class Expander:
             "energy": cavity.energy(),
             "magnetization": [(fmpq_poly([1]), cavity.mean(lambda graph: graph.magnetization))],
         }
+        system = cavity.model.system
+        if system.is_staggered:
+            staggered = cavity.mean(lambda graph: system.orders(graph)[1])
+            self._means["staggered_magnetization"] = [(fmpq_poly([1]), staggered)]
         for name in cavity.graph.observables:
-            key = f"observables.{name}" if name in (*self._means, *_OTHERS) else name
+            key = f"observables.{name}" if name in (*self._means, *_OTHERS, _HEAT) else name
             mean = cavity.mean(lambda graph, name=name: graph.observables[name])  # type: ignore[misc]
             self._means[key] = [(fmpq_poly([1]), mean)]
         self._unit = self._finest_step() if self._cold else variable.factor
@@ -114,7 +118,8 @@ class Expander:
             for j, x in spacings.items():
                 raise self._unsuited(SeriesVariable("exp", x, axes[j].monomial))
             raise not_unique()
-        return common_unit([*main, self._variable.factor])
+        factor = self._variable.factor
+        return common_unit([*main, factor]) * (1 if factor > 0 else -1)
 
     def _unsuited(self, better: SeriesVariable) -> InputError:
         return InputError(
@@ -341,7 +346,24 @@ class Expander:
         )
         potential = sum((numbers.times(n, numbers.log(x)) for n, x, _ in logs), 0 * numbers.one)
         found |= dict(zip(_OTHERS, (response, potential), strict=True))
-        return Expanded(self._coefficients(found), self._leading(logs))
+        if not self._cold:
+            found[_HEAT] = self._hot_specific_heat(found["energy"])
+        coefficients = self._coefficients(found)
+        if self._cold:
+            coefficients[_HEAT] = self._cold_specific_heat(coefficients["energy"])
+        return Expanded(coefficients, self._leading(logs))
+
+    def _hot_specific_heat(self, energy: fmpq_mpoly) -> fmpq_mpoly:
+        """``C = -beta^2 dE/dbeta``, where x is ``c beta`` or its tanh."""
+        numbers, (kind, factor, names) = self._numbers, self._variable
+        slope = self._lift(Form(((names, factor),))) * (1 - numbers.x**2 if kind else 1)
+        return -numbers.times(self._beta(), self._beta(), slope, energy.derivative(0))
+
+    def _cold_specific_heat(self, energy: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        """The same where x is ``exp(-c beta)``. Its coefficients have the factor ``beta^2``."""
+        rate = Form(((self._variable.monomial, self._variable.factor),)).as_expr()
+        slopes = (k * rate * x - x.diff(_BETA) for k, x in enumerate(energy))
+        return [_BETA**2 * (sympy.expand(x) if x.has(sympy.exp) else x) for x in slopes]
 
     def _logarithms(
         self,
@@ -427,6 +449,7 @@ class Expander:
         return sympy.expand(sympy.expand_log(total, force=True, factor=True), log=False)
 
 
+_HEAT = "specific_heat"
 _OTHERS = ("reduced_susceptibility", "log_partition")
 
 

@@ -48,7 +48,7 @@ def exact_special_point(
     if not (isinstance(step, Fraction) and isinstance(unit, Fraction)):
         return None
     with precision(4 * DIGITS), contextlib.suppress(Unaffordable, Imprecise):
-        events = (x for x in catalogue.events if x.kind == kind)
+        events = catalogue.events([kind])
         pairs = [x.component.polynomials for x in events if x.component]
         error = arb(1, arb(10) ** (1 - DIGITS))
         beta = 1 / (arb(temperature) * error)

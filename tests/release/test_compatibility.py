@@ -76,6 +76,10 @@ def test_commands(text):
             assert_kept(json.loads(json.dumps(old).replace(*CORRECTED[text])), new)
         elif text in WITH_NAMED_INTEGERS:
             assert_kept(assignments(old), assignments(new))
+        elif text.startswith("conditions"):  # coexistence is new, and comes last
+            assert_kept(old, [x for x in new if x["kind"] != "coexistence"])
+        elif text.startswith("formulas") and "--disorder" in text and isinstance(old, str):
+            assert new.startswith(old)  # the cavity equation follows
         elif text.startswith("sweep") and isinstance(old, str):  # new columns come last
             rows = zip(old.splitlines(), new.splitlines(), strict=True)
             assert all(f"{now},".startswith(f"{before},") for before, now in rows)
@@ -91,6 +95,10 @@ def test_programs():
             if "vars(square.closed_form" in line:  # m is algebraic; tests/paper has its values
                 old, new[line] = (
                     re.sub("'magnetization': .*?, 'e", "", x) for x in (old, new[line])
+                )
+            if "point.latex()" in line:  # its digits are now set in groups, after a sign
+                old, new[line] = (
+                    re.sub(r"[^\w.]|nonumber|quad|approx", "", x) for x in (old, new[line])
                 )
             assert new[line] == old
 

@@ -6,4 +6,6 @@
 2. `paramagnet` turns the averages into thermodynamics, and into the growth of small fields.
 3. `instabilities` finds where that growth reaches 1, and `boundary` joins such points in a plane.
 4. `conditions` writes the same as equations.
+
+`witnesses` finds a point on each of those conditions at which the paramagnet really gives way.
 """

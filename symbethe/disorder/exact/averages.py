@@ -125,6 +125,8 @@ class IsolatedCell:
             found[:, k] = _coefficient(form, sites, draws, values, convert)
         if convert is ball and found.size:
             return _objects(arb_mat(found.tolist()) * arb_mat(fmpz_mat(self.entries.T.tolist())))
+        if not self.coefficients:  # there are only constraints
+            return np.full((count, len(self.entries)), convert(0), found.dtype)
         return np.asarray(found @ self.entries.T.astype(found.dtype) + convert(0))
 
     def thermal(self, ensemble: Ensemble, beta: Any, rule: Rule, exact: bool) -> Thermal:

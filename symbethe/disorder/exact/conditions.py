@@ -38,11 +38,20 @@ MAX_SIZE = 9
 
 
 class InstabilityEquations:
-    """The equations ``det(1 - growth) = 0`` of `ensemble`, in the ring of `variables`."""
+    """The equations ``det(1 - growth) = 0`` of `ensemble`, in the ring of `variables`.
 
-    def __init__(self, ensemble: Ensemble) -> None:
+    If the number of Potts `states` is a name or a fraction, `fewer` has the same ensemble with
+    enough smaller numbers of them for its sums to be interpolated.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, states: Form | None = None, fewer: Sequence[Ensemble] = ()
+    ) -> None:
         self._ensemble = ensemble
         self._averages = Averages(ensemble)
+        self._states = states
+        self._samples = {len(x.graph.sites[0].spins): Averages(x) for x in fewer}
+        self._samples[len(ensemble.graph.sites[0].spins)] = self._averages
         self._dummies: dict[str, Law] = {}
         drawn = list(map(self._draw, self._averages.cells))
         axes, steps = lattice_of([x * -1 for _, energies in drawn for x in energies.flat])
@@ -62,6 +71,7 @@ class InstabilityEquations:
         ]
         self.steps = [axis.form * k for axis, k in zip(axes, strides, strict=True)]
         weights = [
+            states or Form(),
             *(p for probabilities, _ in drawn for p in probabilities),
             *(
                 Form.of(x)
@@ -79,7 +89,8 @@ class InstabilityEquations:
             [sympy.Symbol(x) if isinstance(x, str) else _excess(x) for x in self._plain],
         )
         floors = [int(not step.names and step.constant > 0) for step in self.steps]
-        self.eliminator = Eliminator(self.variables, 0, floors + [0] * len(self._plain))
+        floors += [int(bool(states and x in states.names)) for x in self._plain]
+        self.eliminator = Eliminator(self.variables, 0, floors)
 
     def _draw(self, cell: IsolatedCell) -> tuple[Array, Array]:
         """The probability and the energies of each draw; a continuous one is a name."""
@@ -115,17 +126,35 @@ class InstabilityEquations:
         )
         return Ratio(sum(terms, ring.constant(0)))
 
+    def _sums(self, kind: int) -> list[list[Any]]:
+        """The columns of the sums of one `kind` of cell: numbers, or polynomials in p."""
+        cell = self._averages.cells[kind]
+        if self._states is None:
+            return list(cell.sums.T.tolist())
+        p = self._ratio(self._states).top
+        columns: list[list[Any]] = np.zeros(cell.sums.T.shape, int).tolist()
+        for states, averages in self._samples.items():  # by Lagrange's formula
+            own = averages.cells[kind]
+            if max(averages.sizes) > 1:
+                raise InputError("with a law and a name for p, all Potts states must be alike")
+            others = (x for x in self._samples if x != states)
+            basis = math.prod(((p - x) / (states - x) for x in others), start=p**0)
+            rows = dict(zip(map(tuple, own.entries.tolist()), own.sums.tolist(), strict=True))
+            for k, entries in enumerate(cell.entries.tolist()):
+                for column, n in zip(columns, rows.get(tuple(entries), ()), strict=False):
+                    column[k] += basis * n
+        return columns
+
     def _responses(self, power: int) -> dict[tuple[int, int], Array]:
         """``E[c^power]`` between each two ports of a cell, as rational functions."""
         ring = self.variables.ring
         found: dict[tuple[int, int], Any] = {}
-        for cell, (probabilities, levels) in zip(self._averages.cells, self._cells, strict=True):
+        for kind, (probabilities, levels) in enumerate(self._cells):
+            cell, columns_of_sums = self._averages.cells[kind], self._sums(kind)
             alike: dict[Any, dict[str, list[Any]]] = defaultdict(dict)
             for probability, rows in zip(probabilities, levels.tolist(), strict=True):
                 weights = [ring.term(exp_vec=(*row, *[0] * len(self._plain))) for row in rows]
-                total, *sums = (
-                    dot(weights, column) + 0 * weights[0] for column in cell.sums.T.tolist()
-                )
+                total, *sums = (dot(weights, column) + 0 * weights[0] for column in columns_of_sums)
                 for pair, columns in cell.blocks.items():
                     tops = [sums[k - 1] for k in columns.flat]
                     alike[pair].setdefault(str([total, *tops]), [tops, total, Form()])[2] += (

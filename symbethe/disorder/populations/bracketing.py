@@ -15,7 +15,7 @@ Noisy = Callable[[float], Estimate | None]
 """Gives a fresh estimate at each call, or None where the function does not exist."""
 
 _CLEAR = 3  # standard errors, by which each end of a bracket must differ from 0
-_WIDENINGS = 5
+_WIDENINGS = 7
 _LEAST_RUNS, _MOST_RUNS = 2, 10  # within a bracket
 _SLOPE_ERROR = 0.2  # by which the chord of a bracket is taken to miss the slope at its zero
 

@@ -19,7 +19,7 @@ from symbethe.model.laws import Floats
 _STEP = 1e-6  # the size of the change
 _FAINT = 0.2  # the least share of a change that its mean must have
 _BLOCK = 32  # like messages, among which such a change is averaged
-_ALIKE = 0.1  # the most by which the logs of two messages differ that share a random change
+_ALIKE = 0.03  # the most by which the logs of two messages differ that share a random change
 
 
 def growth(population: Population, mode: OrderMode | None, sweeps: int) -> float:
@@ -64,7 +64,8 @@ def _of_variance(population: Population, sweeps: int) -> float:
         factors.append(_mean_square(after))
         changes = [_shared(*pair, random) for pair in zip(population.messages, after, strict=True)]
     late = _late(factors)
-    return float(np.prod(late) ** (1 / len(late)))
+    # The mean over pairs of sweeps. A mean of logs would be too low by half their variance.
+    return float(np.mean(np.multiply(late[::2], late[1::2])) ** 0.5)
 
 
 def _shared(messages: Floats, changes: Floats, random: np.random.Generator) -> Floats:
