@@ -150,7 +150,8 @@ def fill(pieces: Iterable[str], room: float) -> list[str]:
     for piece in pieces:
         needed = width(piece)
         if lines and used + needed <= room:
-            lines[-1] += " " + piece
+            is_digits = re.match(r"\\,\d", piece)
+            lines[-1] += piece if is_digits else " " + piece
             used += needed
         else:
             indent = r"\quad {}" if lines else ""

@@ -351,8 +351,8 @@ class System:
         if not self.classes_suffice(positive):
             return [
                 NarrowAnsatz(
-                    "these fields are the same on alike sites, but the terms of this cell compete, "
-                    "so the equilibrium may order on sublattices; --sublattices tells sites apart"
+                    "these fields are the same on alike sites; if the terms of this cell compete, "
+                    "the equilibrium may order on sublattices, and --sublattices tells sites apart"
                 )
             ]
         note = "these fields are for positive couplings; with others, alike sites may differ"

@@ -80,10 +80,15 @@ class DistributionFormulas(Sheet):
         return {as_text(left): as_text(right) for _, left, right, _ in self._sides}
 
     def text(self) -> str:
-        """One equation on each line in sympy's syntax, with the heads ``mean`` and ``sum_over``."""
-        before = self._criteria.text() if self._criteria else comment(self._title) + "\n"
-        equations = (f"{left} = {right}" for left, right in self._assignments().items())
-        return before + "\n".join([*map(comment, self.notes), *equations, ""])
+        """One equation on each line in sympy's syntax, with the heads ``mean`` and ``sum_over``.
+
+        After criteria they are comments, so that the whole can be run as Python.
+        """
+        equations = [f"{left} = {right}" for left, right in self._assignments().items()]
+        if self._criteria:
+            lines = map(comment, [*self.notes, *equations])
+            return self._criteria.text() + "\n".join([*lines, ""])
+        return "\n".join([*map(comment, [self._title, *self.notes]), *equations, ""])
 
     def as_dict(self) -> dict[str, Any]:
         """The formulas as ``symbethe formulas --json`` writes them for a model with laws."""

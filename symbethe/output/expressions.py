@@ -107,8 +107,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         parts = []
         for sign, rest in map(_signed, _in_order(expr)):
             text = self._print(rest)
-            parts.append(sign + (rf"\left({text}\right)" if rest.is_Add else text))
-        return " ".join(parts).removeprefix("+")
+            parts += [sign.strip(), rf"\left({text}\right)" if rest.is_Add else text]
+        return re.sub(r"^\+ |(?<=^-) ", "", " ".join(parts))
 
     def _print_Mul(self, expr: sympy.Mul) -> str:
         """What has a log, a root or an exponential in it follows its coefficient."""
@@ -154,6 +154,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         if expr.func == MEAN:
             return r"\mathrm{E}\biggl[", r"\biggr]"
         return rf"\sum_{{{','.join(map(self._print, expr.args[1:]))}}}", ""
+
+    def _print_log(self, expr: sympy.log, exp: str | None = None) -> str:
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\ln{power}{{\left({self._print(expr.args[0])} \right)}}"
 
     def _print_atanh(self, expr: Any, exp: str | None = None) -> str:
         return str(self._do_exponent(rf"\tanh^{{-1}}\left({self._print(expr.args[0])}\right)", exp))

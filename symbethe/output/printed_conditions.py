@@ -78,7 +78,7 @@ def _relations(
         return
     solved = {
         sympy.Symbol(name): list(map(_plain, values))
-        for name, values in sorted(condition.solved.items(), key=lambda x: x[0] == "beta")
+        for name, values in sorted(condition.solved.items(), key=lambda x: x[0] != "beta")
         if name not in integers
     }
     for equation in map(_plain, condition.equations):

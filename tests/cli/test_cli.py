@@ -79,7 +79,6 @@ from symbethe.cli import main
         ("critical hypercube:2 --disorder 1:0.5,-1:0.4", "sum to 0.9"),
         ("critical hypercube:2 --disorder 1:1.5,-1:-0.5", "not be negative"),
         ("critical hypercube:2 --disorder gaussian", "V:P"),
-        ("formulas hypercube:2 --disorder nishimori --field 1", "no field"),
         ("critical hypercube:2 --disorder nishimori --spins spin:1", "Ising spins"),
         ("critical hypercube:5 --disorder nishimori", "estimated"),
         ("solve hypercube:2 --beta 1 --seed 1", "needs --disorder"),

@@ -179,6 +179,7 @@ def test_every_form_holds_at_the_solution(lattice, form):
     )
 
 
+@pytest.mark.filterwarnings("ignore:these fields are the same on alike sites")
 @pytest.mark.parametrize("form", ["paper", "cosh", "polynomial"])
 @pytest.mark.parametrize("lattice", GENERAL, ids=["d4", "names", "star", "clock", "diamond"])
 def test_every_form_fits_two_columns(lattice, form):

@@ -8,6 +8,7 @@ import zlib
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import symbethe as sb
@@ -49,6 +50,12 @@ def value_of(expression):
 def assert_kept(old, new, where=""):
     """Every old key is there with its value. Notes are words, and exact forms may simplify."""
     if isinstance(old, dict):
+        if "errors" in old and "points" in old:  # a line from sampling
+            error = np.hypot(*(np.array(x["errors"], float) for x in (old, new)))
+            assert np.all(
+                abs(np.subtract(*(np.array(x["points"], float) for x in (old, new)))) <= 3 * error
+            )
+            old = {key: old[key] for key in old.keys() - {"errors", "points"}}
         for key in old.keys() - {"notes", "exact"}:
             assert_kept(old[key], new[key], f"{where}.{key}")
         if isinstance(old.get("exact"), dict):
@@ -80,6 +87,10 @@ def test_commands(text):
             assert_kept(old, [x for x in new if x["kind"] != "coexistence"])
         elif text.startswith("formulas") and "--disorder" in text and isinstance(old, str):
             assert new.startswith(old)  # the cavity equation follows
+        elif text.startswith("critical") and "latex" in text:  # digits are now set in groups
+            assert new.replace("\\,", "") == old
+        elif text == "formulas square.txt":  # a note on negative couplings is new
+            assert re.sub("% these fields.*\n", "", new) == old
         elif text.startswith("sweep") and isinstance(old, str):  # new columns come last
             rows = zip(old.splitlines(), new.splitlines(), strict=True)
             assert all(f"{now},".startswith(f"{before},") for before, now in rows)
@@ -97,8 +108,10 @@ def test_programs():
                     re.sub("'magnetization': .*?, 'e", "", x) for x in (old, new[line])
                 )
             if "point.latex()" in line:  # its digits are now set in groups, after a sign
+                old = old.replace(r"-19 + 9 \\sqrt{5}", r"9 \\sqrt{5} - 19")
                 old, new[line] = (
-                    re.sub(r"[^\w.]|nonumber|quad|approx", "", x) for x in (old, new[line])
+                    re.sub(r"[^\w.]|nonumber|quad|approx", "", x.replace(r"\n&", ""))
+                    for x in (old, new[line])
                 )
             assert new[line] == old
 

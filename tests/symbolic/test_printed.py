@@ -69,7 +69,8 @@ def is_multiple(first, second, point):
         ratio = (first / second).xreplace(at).evalf(30)
         return ratio, ratio / at.get(beta, 1)
 
-    return any(abs(a / b - 1) < 1e-15 for a, b in zip(ratios(1e-3), ratios(3e-3), strict=True))
+    pairs = zip(ratios(1e-3), ratios(3e-3), strict=True)
+    return any((a / b).is_finite and abs(a / b - 1) < 1e-15 for a, b in pairs)
 
 
 @pytest.mark.parametrize("form", ["paper", "polynomial"])
@@ -214,19 +215,17 @@ def test_the_users_own_names_and_symbols_come_back():
     s0, s1 = sympy.symbols("s0 s1")
     assert sb.Lattice(-coupling * s0 * s1, 3).magnetization().has(coupling)
     mixed = sb.Lattice.parse(EXAMPLES / "mixed-spins.toml")
-    assert (
-        f"of sites {mixed.describe().as_dict()['sites'][0]['names'][0]}" in mixed.formulas().text()
-    )
+    assert "h2 acts on state 1 of sites b" in mixed.formulas().text()
 
 
 def test_rounded_digits_are_marked_and_grouped():
     text = sb.bethe(4, spins="spin:1", crystal_field=1).critical_point().latex()
-    assert re.search(r"\\beta_c &\\approx \d\.\d{5} \\,\d{5} ", text)
+    assert re.search(r"\\beta_c &\\approx \d\.\d{5}\\,\d{5}\\,", text)
 
 
 def test_the_series_of_the_specific_heat_and_of_the_staggered_magnetization():
     lattice = sb.bethe(3, coupling=-1, field="1/2")
-    for variable, order, place in (("tanh(beta)", 14, "0.05"), ("exp(-beta)", 30, "3")):
+    for variable, order, place in (("tanh(beta)", 18, "0.05"), ("exp(-beta)", 30, "3")):
         series, solution = lattice.series(variable, order), lattice.solve(beta=place, digits=30)
         for name in ("specific_heat", "staggered_magnetization"):
             found = series.as_expr(name).subs(beta, sympy.Rational(place)).evalf(30)

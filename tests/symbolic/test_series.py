@@ -29,7 +29,8 @@ def assert_agrees(lattice, variable, at, values=None, order=ORDER):
         **(solution.observables or {}),
     }
     small = series.variable.subs(point).evalf(120)
-    assert series.coefficients.keys() == expected.keys()
+    derived = {"specific_heat", "staggered_magnetization"}  # test_printed.py has these
+    assert series.coefficients.keys() - derived == expected.keys()
     for name, value in expected.items():
         assert abs(series.as_expr(name).subs(point).evalf(120) - value) < small ** (order + 0.4), (
             name
