@@ -55,6 +55,7 @@ def _direct(home: str, fields: str) -> Kind:
 
 _RESULT = "_values _later _late_values"
 _SOLUTION = f"{_RESULT} stable complete classes notes multiplicity parameter"
+_TRANSITION = f"{_RESULT} order parameter reentrant _phases _ordered _exact _digits _origin"
 _DESCRIPTION = "_title _graph _names _classes _data"
 _SYSTEM = "declared counter sublattices samples"
 _LAWS = ("FiniteLaw", "Nishimori", "Normal", "Uniform", "Poisson", "PowerLaw")
@@ -147,6 +148,7 @@ KINDS: dict[str, Kind] = {
     "PhaseAtLevel": Kind("phases.levels:PhaseAtLevel", "level phase low high"),
     "LateQuantities": Kind("states.late:LateQuantities", "part locate system near digits"),
     "SearchOrigin": Kind("phases.critical:SearchOrigin", "segment"),
+    "GroundOrigin": Kind("phases.plateaus:GroundOrigin", "system axis place"),
     "SoftMode": Kind("disorder.exact.paramagnet:SoftMode", "power vector phase"),
     "Instability": Kind("disorder.exact.instabilities:Instability", "at mode reentrant"),
     "InstabilityOrigin": Kind(
@@ -160,10 +162,8 @@ KINDS: dict[str, Kind] = {
         "disorder.solve:RandomSolution", f"{_SOLUTION} method phase is_estimate"
     ),
     "Solutions": Kind("states.solution:Solutions", "solutions complete notes"),
-    "Transition": _direct(
-        "phases.transition:Transition",
-        f"{_RESULT} order parameter reentrant _phases _ordered _exact _digits _origin",
-    ),
+    "Transition": _direct("phases.transition:Transition", _TRANSITION),
+    "GroundTransition": _direct("phases.plateaus:GroundTransition", _TRANSITION),
     "Transitions": Kind(
         "phases.transition:Transitions",
         "transitions beta_max notes complete _percolation end_phases parameter range unresolved",
@@ -171,7 +171,7 @@ KINDS: dict[str, Kind] = {
     "Sweep": _direct("output.sweep:Sweep", "_line _digits _family _chosen solutions branches"),
     "Place": Kind("phases.diagram.frame:Place", "parameter height"),
     "PhaseLine": Kind("phases.diagram.plane:PhaseLine", "kind places phases"),
-    "Region": Kind("phases.diagram.plane:Region", "name parameter height"),
+    "Region": Kind("phases.diagram.plane:Region", "name parameter height variant oscillates"),
     "SpecialPoint": _direct("output.diagram:SpecialPoint", f"{_RESULT} kind _exact _line _origin"),
     "Curve": Kind("output.diagram:Curve", "kind parameter temperature"),
     "RoughCurve": Kind(
@@ -181,8 +181,17 @@ KINDS: dict[str, Kind] = {
     "Diagram": _direct(
         "output.diagram:Diagram",
         "_title parameter against _lines _estimates _regions _ranges notes _origin points "
-        "unresolved",
+        "unresolved _sides _axis",
     ),
+    "GroundPhase": _direct(
+        "output.ground_states:GroundPhase",
+        f"{_RESULT} kind phase phases states _energy _corners _margins",
+    ),
+    "GroundDiagram": _direct(
+        "output.ground_states:GroundDiagram",
+        "_title parameter against _ranges regions lines points notes",
+    ),
+    "GroundTable": Kind("output.ground_states:GroundTable", "_title _states notes"),
     "Shell": _direct("trees.shells:Shell", _RESULT),
     "Orbit": _direct("trees.orbits:Orbit", f"{_RESULT} cycle period notes"),
     "Attractor": Kind("trees.orbits:Attractor", "logs magnetizations periods exponent error"),

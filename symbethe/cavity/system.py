@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cache, cached_property
 
 from symbethe.algebra.forms import Form
+from symbethe.algebra.surds import Exact
 from symbethe.caveats import NarrowAnsatz
 from symbethe.cavity import tallies
 from symbethe.cavity.equations import CavityEquations, blocks_of
@@ -75,6 +76,11 @@ class System:
         self._equations: dict[tuple[FactorGraph, Ansatz], CavityEquations] = {}
         self._orders: dict[FactorGraph, tuple[Observable, Observable]] = {}
 
+    def with_values(self, values: Mapping[str, Exact]) -> System:
+        """The system with `values` for some of its free parameters."""
+        forms = {name: Form.of(x) for name, x in values.items()}
+        return type(self)(self.declared.substitute(forms), self.counter, self.sublattices)
+
     def require_values(self, free: Sequence[str] = ()) -> None:
         """Refuse to go on to numbers while a parameter is only a name."""
         observed = (name for o in self.declared.observables.values() for name in sorted(o.names))
@@ -118,6 +124,18 @@ class System:
         ones = dict.fromkeys(self.graph.parameters, Fraction(1))
         values = [{k: Form.of(x) for k, x in (ones | dict(s)).items()} for s in samples]
         return frustration.classify(self.graph, values)
+
+    @cached_property
+    def is_reversible(self) -> bool:
+        """Whether reversing every moment is a symmetry, whatever the free parameters are."""
+        base = self.base
+        labels = base.symmetry([0] * len(base), Point(0))
+        for port, row in zip(self.graph.ports, base.ansatz, strict=True):
+            moments = self.graph.sites[port.site].spins.moment
+            label_of = {moment: labels[c] for moment, c in zip(moments, row, strict=False)}
+            if any(label_of.get(-moment) != label for moment, label in label_of.items()):
+                return False
+        return True
 
     @property
     def is_staggered(self) -> bool:

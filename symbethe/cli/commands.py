@@ -69,7 +69,9 @@ def _report(
     _write(output, "JSON" if as_json else "plain text", lambda: write(compute().as_dict()))
 
 
-def _export(output: str | None, as_json: bool, compute: Callable[[], ResultTable]) -> None:
+def _export(
+    output: str | None, as_json: bool, compute: Callable[[], ResultTable], title: bool = True
+) -> None:
     if output is None:
         result = compute()
         _show(to_json(result.as_dict()) if as_json else result.csv())
@@ -77,7 +79,7 @@ def _export(output: str | None, as_json: bool, compute: Callable[[], ResultTable
         if as_json and not output.lower().endswith(".json"):
             raise sb.InputError("with --json the output file must end in .json")
         check_destination(output)
-        compute().save(output)
+        compute().save(output, title=title)
 
 
 def _typeset(
@@ -110,9 +112,10 @@ def formulas(free_energy: bool, **settings: Any) -> None:
 @click.option("--kind", "event", metavar="KIND", help="Only this kind, such as tricritical.")
 @click.option("--all", "every", is_flag=True, help="Show those without a witness too.")
 @click.option("--form", type=click.Choice(["paper", "polynomial"]), help="[paper]")
+@click.option("--temperature", metavar="0", help="The table of ground states.")
 @options.formats
 @options.model
-def conditions(event: str | None, every: bool, **settings: Any) -> None:
+def conditions(event: str | None, every: bool, temperature: str | None, **settings: Any) -> None:
     """Write the equations of critical lines, spinodals, special points and coexistence.
 
     They are in beta and in whatever is a name: a parameter, the K of bethe:K, the cells per site or
@@ -120,7 +123,11 @@ def conditions(event: str | None, every: bool, **settings: Any) -> None:
     """
     form = {"form": settings["form"] or "paper"}
     _typeset(
-        settings, lambda: options.make_lattice(**settings).conditions(kind=event, all=every), form
+        settings,
+        lambda: options.make_lattice(**settings).conditions(
+            kind=event, all=every, temperature=temperature
+        ),
+        form,
     )
 
 
@@ -204,11 +211,14 @@ def solve(
 @click.option("--branches", is_flag=True, help="Add the metastable and unstable solutions.")
 @options.seed
 @options.tolerance("2e-3")
+@options.title
 @options.digits(15)
 @options.as_json
 @options.output
 @options.model
-def sweep(quantities: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
+def sweep(
+    quantities: str | None, title: bool, as_json: bool, output: str | None, **settings: Any
+) -> None:
     """Give the equilibrium along a range.
 
     The temperature or any one parameter is a range FROM:TO:POINTS. The output is CSV, or what
@@ -219,17 +229,20 @@ def sweep(quantities: str | None, as_json: bool, output: str | None, **settings:
     where |= options.take_field(settings)
     lattice, own = options.make_any(settings, "seed", "tolerance")
     chosen = [name.strip() for name in quantities.split(",")] if quantities else []
-    _export(output, as_json, lambda: lattice.sweep(**where, **own)._only(chosen))
+    _export(output, as_json, lambda: lattice.sweep(**where, **own)._only(chosen), title)
 
 
 @symbethe.command()
 @options.temperature
 @click.option("--boundary", metavar="H1,H2,...", help="Its cavity fields [the first state].")
+@options.title
 @options.digits(15)
 @options.as_json
 @options.output
 @options.model
-def orbit(boundary: str | None, as_json: bool, output: str | None, **settings: Any) -> None:
+def orbit(
+    boundary: str | None, title: bool, as_json: bool, output: str | None, **settings: Any
+) -> None:
     """Follow the recursion from a boundary, to a fixed point, a cycle or neither.
 
     If the temperature or a parameter is a range FROM:TO:POINTS, the output is the bifurcation
@@ -242,7 +255,7 @@ def orbit(boundary: str | None, as_json: bool, output: str | None, **settings: A
     fields = boundary and boundary.split(",")
     follow: Callable[[], Any] = functools.partial(lattice.orbit, boundary=fields, **where, **ranges)
     if ranged or ranges:
-        _export(output, as_json, follow)
+        _export(output, as_json, follow, title)
     else:
         _report(output, as_json, follow, text.orbit)
 
@@ -250,12 +263,13 @@ def orbit(boundary: str | None, as_json: bool, output: str | None, **settings: A
 @symbethe.command()
 @options.as_json
 @click.option("-o", "--output", metavar="FILE", help="Draw it in a .png, .pdf or .svg file.")
+@options.title
 @options.model
-def describe(as_json: bool, output: str | None, **settings: Any) -> None:
+def describe(title: bool, as_json: bool, output: str | None, **settings: Any) -> None:
     """Say what was understood: sites, states, cells, energy, symmetry and fields."""
     description = options.make_lattice(**settings).describe()
     if output is not None:
-        description.save(output)
+        description.save(output, title=title)
     _show(to_json(description.as_dict()) if as_json else f"{description}\n")
 
 
@@ -263,19 +277,24 @@ def describe(as_json: bool, output: str | None, **settings: Any) -> None:
 @click.option("--temperature", metavar="FROM:TO:POINTS", help="[to above the hottest transition]")
 @click.option("--beta", metavar="B", help="For a diagram in two parameters, as is one temperature.")
 @click.option("--probability", metavar="FROM:TO:POINTS", help="Of the first value V [0:1:41].")
+@click.option("--axis", metavar="NAME", help="Draw against this quantity, such as magnetization.")
+@options.title
 @options.seed
 @options.digits(10)
 @options.as_json
 @options.output
 @options.model
-def diagram(digits: int, as_json: bool, output: str | None, **settings: Any) -> None:
+def diagram(digits: int, title: bool, as_json: bool, output: str | None, **settings: Any) -> None:
     """Draw the phase diagram in temperature against one parameter.
 
     One of --field, --crystal-field, --coupling and --set NAME= is a range FROM:TO:POINTS, or two
-    are at one temperature; with --disorder, it is otherwise --probability. The output is CSV, or
-    what FILE ends in: .csv, .json, .png, .pdf or .svg.
+    are at one temperature, which may be 0; with --disorder, it is otherwise --probability. The
+    output is CSV, or what FILE ends in: .csv, .json, .png, .pdf or .svg.
     """
-    where, ranges = options.take(settings, "temperature", "beta"), options.take_ranges(settings)
+    where, ranges = (
+        options.take(settings, "temperature", "beta", "axis"),
+        options.take_ranges(settings),
+    )
     lattice, own = options.make_any(settings, "probability", "seed")
     if ranges and "probability" in own:
         raise sb.InputError("--probability does not go with a range in another parameter")
@@ -290,7 +309,7 @@ def diagram(digits: int, as_json: bool, output: str | None, **settings: Any) -> 
             name = [*ranges, *named][-1]
             where["against"] = name, axes.pop(name)
         where["parameter"], where["values"] = one_of("a range FROM:TO:POINTS for", **axes)
-    _export(output, as_json, lambda: lattice.diagram(**where, **own, digits=digits))
+    _export(output, as_json, lambda: lattice.diagram(**where, **own, digits=digits), title)
 
 
 @symbethe.command()

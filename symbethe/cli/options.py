@@ -89,6 +89,7 @@ temperature = _all_of(
     click.option("--beta", metavar="B", help="The inverse temperature."),
     click.option("--temperature", metavar="T", help="The temperature; 0 for the ground state."),
 )
+title = click.option("--title/--no-title", default=True, help="Whether a picture has one [yes].")
 resources = _all_of(
     click.option("--no-cache", is_flag=True, help="Neither read nor keep slow counts."),
     click.option(

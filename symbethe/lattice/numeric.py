@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from symbethe.cavity.family import Family
 from symbethe.cavity.system import System
-from symbethe.errors import InputError
+from symbethe.errors import InputError, quote
 from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
 from symbethe.phases import at_critical, critical
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
     from symbethe.output.bifurcations import Bifurcations
     from symbethe.output.diagram import Diagram
+    from symbethe.output.ground_states import GroundDiagram, GroundTable
     from symbethe.output.instance import Instance
     from symbethe.output.sweep import Sweep
     from symbethe.trees.covers import Wiring
@@ -69,7 +70,12 @@ def transitions(
     if given.entries:
         if loops or beta_max is not None:
             raise InputError("with a range to search, leave out --beta-max and --loops")
-        return critical.transitions(given.segment(family), check_digits(digits))
+        line = ranges.read_line(family.settings, *given, interval=True)
+        if line.is_at_zero_temperature:
+            from symbethe.phases.plateaus import Staircase
+
+            return Staircase.along(family, line, check_digits(digits)).transitions(line.name)
+        return critical.transitions(Segment.of(family, line), check_digits(digits))
     cubic = correction.recognise(family.own, family.settings.cell) if loops else None
     segment = Segment.in_temperature(family.own, ranges.largest_beta(beta_max))
     found = critical.transitions(segment, check_digits(digits))
@@ -136,6 +142,64 @@ def sweep(
     return Sweep(line, digits, found, family, others)
 
 
+def _axes(family: Family, names: Sequence[object]) -> list[str]:
+    """The parameters of the model that users call by these `names`."""
+    settings = family.settings
+    keys = map(str, names)
+    return [settings.resolve(k, own=k in settings.names or k not in BUILT_IN) for k in keys]
+
+
+def _corners(axes: Sequence[str], ends: Iterable[Sequence[Fraction]]) -> list[dict[str, Fraction]]:
+    return [dict(zip(axes, corner, strict=True)) for corner in itertools.product(*ends)]
+
+
+def is_zero_temperature(given: Given) -> bool:
+    """Whether the one temperature that is `given` is 0."""
+    is_single = len(given.entries) == 1 and not ranges.is_range(given.entries[0])
+    return is_single and ranges.read_point(given.beta, given.temperature).beta is None
+
+
+def ground_diagram(
+    family: Family, named: Sequence[tuple[str, object]], digits: int
+) -> GroundDiagram:
+    """`named` has the name and the range of each of two parameters."""
+    from symbethe.output.ground_states import GroundDiagram
+    from symbethe.states.envelope import Envelope
+
+    names = [str(name) for name, _ in named]
+    axes = _axes(family, names)
+    if len(set(axes)) != 2:
+        raise InputError(
+            "a diagram at zero temperature needs ranges in two parameters; for one, use critical"
+        )
+    box = [(low, high) for low, high in (ranges.ends(span, name) for name, span in named)]
+    system = family.free(axes, {}, _corners(axes, box))
+    system.require_values(axes)
+    title = f"{family.settings.title(axes)}, temperature 0"
+    return GroundDiagram(title, names, Envelope(system, axes), box, check_digits(digits))
+
+
+def ground_table(family: Family, temperature: object, kind: object) -> GroundTable:
+    from symbethe.output.ground_states import GroundTable
+    from symbethe.states.envelope import Envelope
+
+    if not is_zero_temperature(Given(temperature=temperature)):
+        raise InputError("conditions are in beta; the only temperature that they take is 0")
+    if kind is not None:
+        raise InputError("at zero temperature there is one kind of condition; leave out --kind")
+    system = family.own
+    system.require_values(system.declared.parameters)
+    envelope = Envelope(system, system.declared.parameters)
+    return GroundTable.of(f"{family.settings.title()}, temperature 0", envelope)
+
+
+def check_axis(family: Family, axis: str | None) -> None:
+    """Refuse, before any long work, a quantity that the sides of a line do not have."""
+    known = ["magnetization", "energy", *family.settings.graph().observables]
+    if axis is not None and axis not in known:
+        raise InputError(f"there is no axis {quote(axis)}; use {', '.join(known)}")
+
+
 def diagram(
     family: Family,
     named: Sequence[tuple[str, object]],
@@ -148,20 +212,18 @@ def diagram(
     from symbethe.output.diagram import Diagram
     from symbethe.phases.diagram.plane import DiagramOrigin, Plane
 
-    settings = family.settings
     digits = check_digits(digits)
     grids = {str(name): ranges.grid_lines(values, name) for name, values in named}
-    axes = [settings.resolve(k, own=k in settings.names or k not in BUILT_IN) for k in grids]
-    ends = ((grid[0], grid[-1]) for grid in grids.values())
-    corners = [dict(zip(axes, corner, strict=True)) for corner in itertools.product(*ends)]
-    title = settings.title(axes)
+    axes = _axes(family, list(grids))
+    corners = _corners(axes, ((grid[0], grid[-1]) for grid in grids.values()))
+    title = family.settings.title(axes)
     columns, *others = grids.values()
 
     rows: Sequence[Fraction] = []
     if len(named) == 2:
         origin = Point(ranges.read_point(given.beta, given.temperature).beta, corners[0])
         if not (others and origin.beta):
-            raise InputError("a diagram needs two different parameters, and 0 < T < infinity")
+            raise InputError("a diagram needs two different parameters, and a finite temperature")
         rows = others[0]
         against = str(named[1][0])
         if given.temperature is None:
@@ -180,11 +242,13 @@ def diagram(
     system.require_values(axes)
     plane = Plane(system, origin, columns)
     rows = rows or plane.default_temperatures()
-    lines, regions, unresolved, notes = plane.map(rows, digits, executor, progress)
+    lines, regions, unresolved, notes, sides = plane.map(rows, digits, executor, progress)
     extent = (columns[0], columns[-1]), (rows[0], rows[-1])
     source = DiagramOrigin(system, origin, columns, rows)
     name = named[0][0]
-    return Diagram(title, name, lines, regions, extent, notes, against, source, (), unresolved)
+    return Diagram(
+        title, name, lines, regions, extent, notes, against, source, (), unresolved, sides
+    )
 
 
 def shells(

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from symbethe.output.description import Description
     from symbethe.output.diagram import Diagram
     from symbethe.output.formulas import Formulas
+    from symbethe.output.ground_states import GroundDiagram, GroundTable
     from symbethe.output.instance import Instance
     from symbethe.output.series import Series
     from symbethe.output.sweep import Sweep
@@ -338,19 +339,27 @@ class Lattice(Stored):
         """
         return warned(self._symbolic.formulas(free_energy))
 
-    def conditions(self, *, kind: str | None = None, all: bool = False) -> Conditions:
+    def conditions(
+        self, *, kind: str | None = None, all: bool = False, temperature: object = None
+    ) -> Conditions | GroundTable:
         """The equations of the instabilities, spinodals, special points and coexistences.
 
         They are in beta and whatever is left a name, and are necessary conditions; with laws, they
         are the edges of a uniform paramagnet. `kind` keeps to one kind. Text and LaTeX show those
-        that have a witness, or `all`.
+        that have a witness, or `all`. With a `temperature` of 0 it gives the ground states, each
+        with its energy and the inequalities under which it wins.
 
         >>> bethe("k").conditions()[0].equations
         ((k - 1)*tanh(beta) - 1,)
         >>> Lattice(cells.complete(2), "poisson:c").conditions()[0].equations
         (c*tanh(beta) - 1,)
         """
+        if temperature is not None:
+            return warned(self._ground_table(temperature, kind))
         return self._symbolic.conditions(kind, all)
+
+    def _ground_table(self, temperature: object, kind: str | None) -> GroundTable:
+        return numeric.ground_table(self._family, temperature, kind)
 
     def series(self, variable: object, order: int) -> Series:
         """The exact expansion to this `order` in ``beta``, ``tanh(c*beta)`` or ``exp(-c*beta)``.
@@ -532,10 +541,11 @@ class Lattice(Stored):
         temperature: object = None,
         beta: object = None,
         against: tuple[str, object] | None = None,
+        axis: str | None = None,
         digits: int = 10,
         executor: Executor | None = None,
         progress: tasks.Progress | None = None,
-    ) -> Diagram:
+    ) -> Diagram | GroundDiagram:
         """The phase diagram in temperature against one other parameter, or in two parameters.
 
         Parameters
@@ -547,12 +557,20 @@ class Lattice(Stored):
             a sequence. By default the temperatures reach a little above the hottest transition.
         against
             A second parameter and its values, in place of the temperature. `temperature` or
-            `beta` is then one number.
+            `beta` is then one number. At a temperature of 0 the ranges are ``"FROM:TO"``, and the
+            result is the exact diagram of the ground states.
+        axis
+            A quantity, such as ``"magnetization"``, that its picture has in place of `parameter`.
         """
         axes = [(parameter, values), against] if against else [(parameter, values)]
         workers = self._workers(executor, progress)
         given = Given(beta, temperature)
-        return warned(numeric.diagram(self._family, axes, given, digits, *workers))
+        if numeric.is_zero_temperature(given):
+            if axis is not None:
+                raise InputError("a diagram at zero temperature takes no --axis")
+            return warned(numeric.ground_diagram(self._family, axes, digits))
+        numeric.check_axis(self._family, axis)
+        return warned(numeric.diagram(self._family, axes, given, digits, *workers)._against(axis))
 
 
 def hypercubic(d: int, **settings: Any) -> Lattice:

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from symbethe import tasks
 from symbethe.algebra.forms import Form
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from symbethe.disorder.transitions import EnsembleSearch
     from symbethe.output.description import Description
     from symbethe.output.diagram import Diagram
+    from symbethe.output.ground_states import GroundDiagram
     from symbethe.output.instance import Instance
 
 _PROBABILITY = "--probability"
@@ -268,6 +269,9 @@ class RandomLattice(Lattice):
         found = list(tasks.run("sweep", self._solve, jobs, None, search.workers.progress))
         return warned(Sweep(line, search.digits, found, None))
 
+    def _ground_table(self, temperature: object, kind: str | None) -> NoReturn:
+        raise InputError("the table of ground states is for a lattice without laws")
+
     def diagram(  # type: ignore[override]
         self,
         probability: object = "0:1:41",
@@ -280,7 +284,7 @@ class RandomLattice(Lattice):
         progress: tasks.Progress | None = None,
         seed: int = 0,
         **second: Any,
-    ) -> Diagram:
+    ) -> Diagram | GroundDiagram:
         """The phase diagram in temperature: as ``diagram(parameter, values)``, against a parameter.
 
         Otherwise it is against the `probability` of the first value of the disorder, while the

@@ -85,3 +85,10 @@ def figure_of(axes: Axes) -> Figure:
     """The figure that holds the user's `axes`."""
     figure: Figure = axes.figure.figure
     return figure
+
+
+def of_parameter(name: str) -> str:
+    """The label of an axis of a diagram."""
+    return label(
+        name, name not in ("field", "crystal_field", "coupling", "probability", "temperature")
+    )

@@ -6,7 +6,7 @@ import cmath
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from symbethe.model.automorphisms import members
 from symbethe.model.graph import CellKind, FactorGraph
 from symbethe.model.spins import spell_state
 from symbethe.model.symmetry import interchangeable
+from symbethe.model.terms import Tensor
 from symbethe.output import axes, text
 from symbethe.output.export import ResultTable
 from symbethe.reading.cell import Cell
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from symbethe.disorder.ensemble import Ensemble
 
 _MOST_LISTED = 12
+_BOND_COLOURS = ("0.2", *axes.PALETTE[1:5])
+_DASHES = ("-", "--", ":", "-.")
 _MOST_DRAWN = 300
 
 
@@ -119,11 +122,12 @@ class Description(ResultTable):
         colours = [
             axes.PALETTE[c % len(axes.PALETTE)] for c in self._classes or [0] * len(graph.sites)
         ]
+        styles = _bond_styles(graph)
         across = math.ceil(len(graph.kinds) ** 0.5)
         for a, kind in enumerate(graph.kinds):
             centre = 3 * complex(a % across, -(a // across))
             places = _layout(kind) + centre
-            _draw_cell(left, kind, places, 1.2)
+            _draw_cell(left, styles[a], places, 1.2)
             for i, z in zip(kind.sites, places, strict=True):
                 few = len(kind.sites) <= 32
                 face = colours[i] if graph.shared[i] else "white"
@@ -234,26 +238,48 @@ def _layout(kind: CellKind) -> Any:
     return places / np.abs(places).max()
 
 
-def _draw_cell(panel: Any, kind: CellKind, places: Any, width: float) -> None:
-    for group in _groups(kind):
+def _bond_styles(graph: FactorGraph) -> list[dict[tuple[int, ...], dict[str, Any]]]:
+    """For each kind of cell, how each group of sites is drawn: alike just if their terms are."""
+    numbers: dict[frozenset[Any], int] = {}
+    styles: list[dict[tuple[int, ...], dict[str, Any]]] = []
+    for kind in graph.kinds:
+        styles.append({})
+        for group in sorted(_groups(kind)):
+            # A bond is the same from both its ends.
+            own = Counter(
+                (frozenset((x.tensor, Tensor(x.tensor.array.T))), *x[2:])
+                for x in kind.factors
+                if sorted(x.sites) == sorted(group)
+            )
+            k = numbers.setdefault(frozenset(own.items()), len(numbers))
+            colour = _BOND_COLOURS[k % len(_BOND_COLOURS)]
+            styles[-1][group] = {"color": colour, "linestyle": _DASHES[k % len(_DASHES)]}
+    return styles
+
+
+def _draw_cell(
+    panel: Any, styles: Mapping[tuple[int, ...], dict[str, Any]], places: Any, width: float
+) -> None:
+    for group, style in styles.items():
         corners = places[list(group)]
         if len(group) == 2:
-            panel.plot(corners.real, corners.imag, color="0.2", linewidth=width, zorder=1)
+            panel.plot(corners.real, corners.imag, linewidth=width, zorder=1, **style)
         else:
             corners = corners[np.argsort(np.angle(corners - corners.mean()))]
-            panel.fill(corners.real, corners.imag, color="0.85", zorder=0)
+            panel.fill(corners.real, corners.imag, color=style["color"], alpha=0.18, lw=0, zorder=0)
 
 
 def _draw_shells(panel: Any, graph: FactorGraph, colours: Sequence[str]) -> None:
     """Each cell hangs from a site of its parent, turned away from it and smaller."""
     layouts = list(map(_layout, graph.kinds))
+    styles = _bond_styles(graph)
     shell: list[tuple[int, int, Any, float]] = [(0, -1, layouts[0], 1.0)]
     drawn = 0
     for depth in range(4):
         onward = []
         for a, entry, places, size in shell:
             kind = graph.kinds[a]
-            _draw_cell(panel, kind, places, 1.2 * 0.75**depth)
+            _draw_cell(panel, styles[a], places, 1.2 * 0.75**depth)
             for i, z in ((i, z) for i, z in zip(kind.sites, places, strict=True) if i != entry):
                 face = colours[i] if graph.shared[i] else "white"
                 panel.plot(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -13,12 +14,13 @@ from numpy.typing import NDArray
 from symbethe.algebra import reals
 from symbethe.algebra.rationals import spell
 from symbethe.algebra.values import Value
-from symbethe.errors import SolverError
+from symbethe.errors import InputError, SolverError, quote
 from symbethe.output import axes
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.labels import place_names
 from symbethe.phases.diagram.frame import Extent, Place
 from symbethe.phases.diagram.plane import DiagramOrigin, PhaseLine, Region
+from symbethe.phases.diagram.sides import LineSides, Side
 from symbethe.phases.transition import AlgebraicPoint
 from symbethe.reading.numbers import check_digits
 from symbethe.records import reduce
@@ -50,7 +52,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "multicritical": _point("D", "multicritical point"),
 }
 _ROUGH: dict[str, Any] = {"marker": "o", "ms": 3, "mfc": "white", "capsize": 1.5, "lw": 1}
-_BUILT_IN = ("field", "crystal_field", "coupling", "probability", "temperature")
+_UNSETTLED: dict[str, Any] = {
+    "marker": "x",
+    "s": 8,
+    "linewidths": 0.6,
+    "color": "0.65",
+    "label": "recursion does not settle",
+}
 _TITLES = ("kind", "line", "phases")
 
 
@@ -143,6 +151,8 @@ class Diagram(ResultTable):
     """
 
     unresolved: tuple[tuple[Extent, Extent], ...] = ()
+    _unsolved_sides: Sequence[LineSides] = ()
+    _axis: str | None = None
 
     def __init__(
         self,
@@ -156,7 +166,9 @@ class Diagram(ResultTable):
         origin: DiagramOrigin | None = None,
         estimates: Sequence[PhaseLine] = (),
         unresolved: Sequence[tuple[Extent, Extent]] = (),
+        sides: Sequence[LineSides] = (),
     ) -> None:
+        self._unsolved_sides = sides
         self.unresolved = tuple(unresolved)
         self.against, self._origin, self._estimates = against, origin, estimates
         self._title, self._lines, self._regions, self._ranges = title, lines, regions, ranges
@@ -188,6 +200,37 @@ class Diagram(ResultTable):
         )
 
     @cached_property
+    def _sides(self) -> list[list[Side]]:
+        """Those of each line; the special points, which come last, have none."""
+        return [line.solve() for line in self._unsolved_sides]
+
+    @property
+    def sides(self) -> tuple[tuple[dict[str, NDArray[np.float64]], ...], ...]:
+        """For each line and each of its two phases, arrays of m, E and each observable.
+
+        An entry is NaN where it is not known. `as_dict` has all the proven digits.
+        """
+        return tuple(
+            tuple(
+                {
+                    name: np.array([float(x.text if x else "nan") for x in row])
+                    for name, row in side.items()
+                }
+                for side in pair
+            )
+            for pair in self._sides
+        )
+
+    def __reduce_ex__(self, protocol: object) -> Any:
+        self._sides  # noqa: B018, since a pickle keeps their values, and not how to get them
+        return super().__reduce_ex__(protocol)
+
+    def _against(self, axis: str | None) -> Diagram:
+        """The same, with the quantity `axis` in its picture and in its table."""
+        self._axis = axis
+        return self
+
+    @cached_property
     def points(self) -> tuple[SpecialPoint, ...]:
         """The special points, each of which can give more digits."""
         marked = (x for x in self._lines if "marker" in _STYLES[x.kind])
@@ -214,7 +257,13 @@ class Diagram(ResultTable):
         header: tuple[str, ...]
         header = column_name(self.parameter, titles, "parameter"), *titles
         header += tuple(f"{x}_error" for x in header[:2] if self._estimates)
-        return [header, *(row[: len(header)] for row in rows)]
+        table: list[Sequence[str]] = [header, *(row[: len(header)] for row in rows)]
+        if self._axis:
+            pairs = (zip(a[self._axis], b[self._axis], strict=True) for a, b in self._sides)
+            cells = [[x.text if x else "" for x in pair] for line in pairs for pair in line]
+            more = [[f"{self._axis}_{k}" for k in (1, 2)], *cells, *[["", ""]] * len(table)]
+            table = [[*row, *added] for row, added in zip(table, more, strict=False)]
+        return table
 
     def as_dict(self) -> dict[str, Any]:
         """The diagram as ``symbethe diagram`` writes it in JSON."""
@@ -229,15 +278,22 @@ class Diagram(ResultTable):
                 else {"against": self.against, "against_range": ends}
             ),
             "phases": list(self.phases),
-            "lines": list(map(_as_dict, self._lines)),
+            "lines": list(
+                itertools.starmap(_as_dict, itertools.zip_longest(self._lines, self._sides))
+            ),
             **({"estimates": list(map(_as_dict, self._estimates))} if self._estimates else {}),
             "points": [point.as_dict() for point in self.points],
             "unresolved": [[list(map(spell, side)) for side in box] for box in self.unresolved],
             "notes": list(self.notes),
         }
 
-    def plot(self, *, ax: Axes | None = None, **style: Any) -> Figure:
-        """The diagram as a matplotlib figure, or its lines on the axes `ax` in this `style`."""
+    def plot(self, *, ax: Axes | None = None, axis: str | None = None, **style: Any) -> Figure:
+        """The diagram as a matplotlib figure, or its lines on the axes `ax` in this `style`.
+
+        A quantity, such as ``"magnetization"``, may be the `axis` in place of the parameter.
+        """
+        if axis := axis or self._axis:
+            return self._plot_coexistence(axis, ax, style)
         figure, (panel,) = (
             (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), self._title)
         )
@@ -274,11 +330,13 @@ class Diagram(ResultTable):
             handles[f"{kind} estimate"] = panel.errorbar(
                 x, temperature, up_error, across_error, **own
             )
-        across, up = (axes.label(x, x not in _BUILT_IN) for x in (self.parameter, self.against))
+        across, up = (axes.of_parameter(x) for x in (self.parameter, self.against))
         panel.set(xlabel=across, ylabel=up)
         if ax:
             return figure
         (left, right), (bottom, top) = (map(float, ends) for ends in self._ranges)
+        if unsettled := [region[1:3] for region in self._regions if region.oscillates]:
+            handles["unsettled"] = panel.scatter(*np.array(unsettled).T, **_UNSETTLED)
         if handles:
             figure.legend(
                 handles=list(handles.values()),
@@ -289,7 +347,56 @@ class Diagram(ResultTable):
             )
         panel.set(xlim=(left, right), ylim=(bottom, top))
         panel.spines[:].set_zorder(0)  # a line may run along the frame
+        self._draw_foot(panel)
         place_names(panel, self._regions)
+        return figure
+
+    def _draw_foot(self, panel: Axes) -> None:
+        """Mark the ground states below a diagram that reaches T = 0."""
+        from symbethe.output.ground_picture import draw_foot
+        from symbethe.phases.plateaus import Staircase
+
+        origin = self._origin
+        if (
+            not origin
+            or origin.system.is_pooled
+            or self.against != "temperature"
+            or self._ranges[1][0]
+        ):
+            return
+        (axis,) = origin.origin.parameters
+        try:
+            stretches = Staircase(origin.system, axis, *self._ranges[0], 10).stretches
+        except (InputError, SolverError):  # critical at T = 0 gives the reason
+            return
+        draw_foot(panel, stretches)
+
+    def _plot_coexistence(self, axis: str, ax: Axes | None, style: dict[str, Any]) -> Figure:
+        """Both sides of each line against the quantity `axis`, shaded between those of a jump."""
+        if any(axis not in side for side, _ in self.sides) or (self._lines and not self.sides):
+            raise InputError(f"the lines of this diagram have no quantity {quote(axis)}")
+        figure, (panel,) = (
+            (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), self._title)
+        )
+        marked = {x.places[0]: x.kind for x in self._lines if "marker" in _STYLES[x.kind]}
+        for line, curve, pair in zip(self._lines, self.lines, self.sides, strict=False):
+            own: dict[str, Any] = _STYLES[line.kind] | {"ls": "-"} | style
+            first, second = (side[axis] for side in pair)
+            if line.kind == "first":
+                is_known = np.isfinite(first)
+                across = np.append(first[is_known], second[is_known][::-1])
+                up = np.append(curve.temperature[is_known], curve.temperature[is_known][::-1])
+                panel.fill(across, up, color=own["color"], alpha=0.2, lw=0, label="coexistence")
+                panel.plot(second, curve.temperature, **own)
+            panel.plot(first, curve.temperature, **own)
+            for k, place in enumerate(line.places):
+                if place in marked:
+                    ends, heights = [first[k], second[k]], [curve.temperature[k]] * 2
+                    panel.plot(ends, heights, ms=4.5, **_STYLES[marked[place]])
+        panel.set(xlabel=axes.label(axis), ylabel=axes.of_parameter(self.against))
+        if not ax:
+            panel.set_ylim(*map(float, self._ranges[1]))
+            axes.legend_below(figure, [panel], columns=3)
         return figure
 
     def __repr__(self) -> str:
@@ -297,11 +404,14 @@ class Diagram(ResultTable):
         return f"<Diagram in {self.parameter} and {self.against}: {kinds}>"
 
 
-def _as_dict(line: PhaseLine) -> dict[str, Any]:
+def _as_dict(line: PhaseLine, sides: Sequence[Side] | None = None) -> dict[str, Any]:
     points, errors = (
         [[getattr(x, key) or "0" for x in p] for p in line.places] for key in ("text", "error")
     )
     rough = any(x.error for place in line.places for x in place)
-    return {"kind": line.kind, "phases": list(line.phases), "points": points} | (
-        {"errors": errors} if rough else {}
-    )
+    data: dict[str, Any] = {"kind": line.kind, "phases": list(line.phases), "points": points}
+    if sides:
+        data["sides"] = [
+            {name: [x and x.text for x in row] for name, row in side.items()} for side in sides
+        ]
+    return data | ({"errors": errors} if rough else {})

@@ -52,10 +52,12 @@ def check_destination(path: StrPath) -> None:
     check_writable(path)
 
 
-def save_figure(figure: Figure, path: StrPath) -> None:
+def save_figure(figure: Figure, path: StrPath, title: bool = True) -> None:
     """Write `figure` at print quality, with fonts that journals accept."""
     import matplotlib
 
+    if not title:
+        figure.suptitle("").set_in_layout(False)
     buffer = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(buffer, format=Path(path).suffix.lower()[1:], dpi=300)
@@ -98,11 +100,11 @@ class ResultTable(Stored, abc.ABC):
             columns=header
         )
 
-    def save(self, path: StrPath) -> None:
-        """Write a ``.csv``, ``.json``, ``.png``, ``.pdf`` or ``.svg`` file."""
+    def save(self, path: StrPath, *, title: bool = True) -> None:
+        """Write a ``.csv`` or ``.json`` file; or ``.png``, ``.pdf`` or ``.svg``, with a `title`."""
         check_destination(path)
         suffix = Path(path).suffix.lower()
         if suffix in (".csv", ".json"):
             write_atomically(path, self.csv() if suffix == ".csv" else to_json(self.as_dict()))
         else:
-            save_figure(self.plot(), path)
+            save_figure(self.plot(), path, title)

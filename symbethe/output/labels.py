@@ -20,15 +20,19 @@ _ENOUGH = 40  # pixels of room, past which the middle of a phase is preferred
 
 def place_names(panel: Any, regions: Sequence[Region]) -> None:
     """Write each name on `panel` among its `regions`; one that does not fit points to them."""
+    regions = [region for region in regions if not region.oscillates]
     if not regions:
         return
     panel.figure.draw_without_rendering()
     low, high = panel.bbox.get_points()
-    known = panel.transData.transform([(float(x), float(y)) for _, x, y in regions])
+    known = panel.transData.transform([(float(x), float(y)) for _, x, y, *_ in regions])
     steps = (np.indices((_CANDIDATES,) * 2).reshape(2, -1).T + 0.5) / _CANDIDATES
     places = low + steps * (high - low)
     nearest = np.linalg.norm(places[:, None] - known, axis=-1).argmin(axis=1)
-    owners, taken = np.array([region.name for region in regions]), _drawn(panel)
+    owners, taken = (
+        np.array([x.name + (x.variant and f" ({x.variant})") for x in regions]),
+        _drawn(panel),
+    )
     back = panel.transData.inverted().transform
 
     def room(half: Any) -> Any:

@@ -22,6 +22,24 @@ class Equation(NamedTuple):
     label: str
 
 
+class Table(NamedTuple):
+    """A `header` and some `rows`, whose cells are formulas."""
+
+    header: list[str]
+    rows: list[list[str]]
+
+    def latex(self) -> str:
+        """It as a ``tabular`` with room for fractions."""
+        header, *rows = ([x and f"${x}$" for x in row] for row in (self.header, *self.rows))
+        return "\n".join(
+            [
+                r"\begin{center}\renewcommand{\arraystretch}{1.3}",
+                latex.table(header, rows),
+                r"\end{center}",
+            ]
+        )
+
+
 class Heading(str):
     """A remark that begins a part of a sheet."""
 
@@ -36,7 +54,7 @@ class Sheet(Stored):
     def _preamble(self) -> Sequence[str]:
         return ()
 
-    def _lines(self, style: Style) -> Iterable[Equation | str]:
+    def _lines(self, style: Style) -> Iterable[Equation | Table | str]:
         raise NotImplementedError
 
     def latex(self, **style: Unpack[StyleOptions]) -> str:
@@ -75,10 +93,12 @@ class Sheet(Stored):
 
     def _typeset(self, style: Style, remark: Callable[[str], str]) -> list[str]:
         parts: list[str] = []
-        for is_remark, lines in itertools.groupby(self._lines(style), lambda x: isinstance(x, str)):
+        for kind, lines in itertools.groupby(self._lines(style), type):
             run: list[Any] = list(lines)
-            if is_remark:
+            if issubclass(kind, str):
                 parts += map(remark, run)
+            elif kind is Table:
+                parts += (table.latex() for table in run)
             else:
                 groups = [run] if self._is_compact else [[equation] for equation in run]
                 parts += (latex.displays(group, style) for group in groups)
@@ -89,6 +109,11 @@ class Sheet(Stored):
         for line in self._lines(latex.NOTEBOOK):
             if isinstance(line, str):
                 rows += [(latex.text(part), []) for part in textwrap.wrap(line, 80)]
+            elif isinstance(line, Table):
+                body = r" \\ ".join(map(" & ".join, (line.header, *line.rows)))
+                rows.append(
+                    (rf"\begin{{array}}{{{'c' * len(line.header)}}}{body}\end{{array}}", [])
+                )
             else:
                 rows.append((line.name, line.rows))
         return typeset.aligned(rows)

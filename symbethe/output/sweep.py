@@ -19,6 +19,7 @@ from symbethe.model.point import BETA
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.sweep_picture import ERROR, SweepPicture
 from symbethe.phases import critical
+from symbethe.phases.plateaus import Staircase
 from symbethe.phases.scan import SegmentScan, scan
 from symbethe.phases.segment import Segment
 from symbethe.phases.transition import Transitions
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_SITES = "site_magnetizations"
+_GROUPS = (_SITES, "probabilities", "cavity_fields")
 _FLAGS = ("stable", "complete")
 _WORDS = ("phase", "estimate", "stable")  # which take their place with laws
 
@@ -157,29 +160,62 @@ class Sweep(ResultTable):
             return np.array(cells if name == "phase" else [cell == "true" for cell in cells])
         return np.array([float(cell or "nan") for cell in cells])
 
+    def _members(self, name: str) -> list[str]:
+        """The columns that `name` stands for: itself, or the entries of a list or of a table."""
+        if name not in _GROUPS:
+            return [name]
+        keys = (key for solution in self.solutions for key in flatten(solution._all()))
+        return [key for key in dict.fromkeys(keys) if key.startswith(f"{name}.")] or [name]
+
+    @cached_property
+    def _signs(self) -> list[int]:
+        """For each point, -1 if its mirror image carries on the branch of the points before it.
+
+        `solve` gives the image with m >= 0, which changes at a compensation point.
+        """
+        signs = [1] * len(self)
+        if self._family is None or not self._family.across(self._line)[0].is_reversible:
+            return signs
+        last = np.zeros(1)
+        for k, solution in enumerate(self.solutions):
+            moments = np.array([float(x.text) for x in solution._values["site_magnetizations"]])
+            signs[k] = -1 if (moments * last).sum() < 0 else 1
+            last = signs[k] * moments if moments.any() else last
+        return signs
+
     def _only(self, quantities: Sequence[str]) -> Sweep:
         """The sweep whose table and picture have just these `quantities`."""
         for name in quantities:
-            self[name]
+            for column in self._members(name):
+                self[column]
         chosen = copy.copy(self)
         chosen._chosen = tuple(quantities)
         return chosen
 
+    def _cell(self, name: str, solution: Solution, k: int) -> str:
+        """The `_text`; the magnetizations of all sites, asked for together, follow one branch."""
+        text = self._text(name, solution, k)
+        follows = name.startswith(f"{_SITES}.") and _SITES in self._chosen
+        if follows and solution is self.solutions[k] and self._signs[k] < 0 and float(text):
+            return text[1:] if text.startswith("-") else f"-{text}"
+        return text
+
     def _rows(self) -> list[Sequence[str]]:
         names = self.columns
+        chosen = [column for name in self._chosen for column in self._members(name)]
         if self._chosen and self._has_laws:
-            wanted = {self._column, *self._chosen, *(name + ERROR for name in self._chosen)}
-            names = tuple(dict.fromkeys((*(x for x in names if x in wanted), *self._chosen)))
+            wanted = {self._column, *chosen, *(name + ERROR for name in chosen)}
+            names = tuple(dict.fromkeys((*(x for x in names if x in wanted), *chosen)))
         elif self._chosen:
-            names = tuple(dict.fromkeys((self._column, *self._chosen)))
+            names = tuple(dict.fromkeys((self._column, *chosen)))
         if not self.branches:
-            rows = ([self._text(x, s, k) for x in names] for k, s in enumerate(self.solutions))
+            rows = ([self._cell(x, s, k) for x in names] for k, s in enumerate(self.solutions))
             return [names, *rows]
         table: list[Sequence[str]] = [[*names, "branch"]]
         for k, (best, others) in enumerate(zip(self.solutions, self.branches, strict=True)):
             for solution in (best, *others):
                 kind = "equilibrium" if solution is best else _branch(solution, best)
-                table.append([*(self._text(name, solution, k) for name in names), kind])
+                table.append([*(self._cell(name, solution, k) for name in names), kind])
         return table
 
     def as_dict(self) -> dict[str, Any]:
@@ -204,11 +240,18 @@ class Sweep(ResultTable):
 
     @property
     def _has_transitions(self) -> bool:
-        """Whether there is a segment on which to seek them."""
+        """Whether there is a range on which to seek them."""
         try:
-            return bool(self._segment)
+            return bool(self._staircase or self._segment)
         except InputError:
             return False
+
+    @cached_property
+    def _staircase(self) -> Staircase | None:
+        """The plateaus, if the sweep is at T = 0."""
+        if self._family is None or not self._line.is_at_zero_temperature:
+            return None
+        return Staircase.along(self._family, self._line, self._digits)
 
     @cached_property
     def _scan(self) -> SegmentScan:
@@ -216,6 +259,8 @@ class Sweep(ResultTable):
 
     @cached_property
     def _transitions(self) -> Transitions:
+        if self._staircase:
+            return self._staircase.transitions(self.parameter)
         return critical.transitions(self._segment, self._digits, lambda _: self._scan)
 
     @property

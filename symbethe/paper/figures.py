@@ -9,6 +9,7 @@ import numpy as np
 
 from symbethe.lattice import Lattice
 from symbethe.output import axes
+from symbethe.output.diagram import Diagram
 from symbethe.paper import published
 from symbethe.phases.transition import Transition
 
@@ -68,6 +69,7 @@ def glass(lattices: dict[int, Lattice]) -> Figure:
     figure, (panel,) = axes.panels(1, 1, (4.6, 3.8))
     for (d, lattice), color in zip(lattices.items(), axes.PALETTE, strict=False):
         diagram = lattice.disordered("1:p,-1:1-p").diagram("p", "1/2:1:11", digits=5)
+        assert isinstance(diagram, Diagram)
         lines = [line for line in diagram.lines if line.kind == "continuous"]
         for k, (_, p, temperature) in enumerate(lines):
             panel.plot(p, temperature, color=color, label=None if k else f"$d={d}$")

@@ -18,4 +18,6 @@ These are views of the search: `critical` for a list of transitions, `sweep` for
 for a given value of a quantity, and `diagram` for a plane. `at_critical` solves exactly at a
 transition, and `continuation` draws whole branches. `witnesses` asks these steps whether the roots
 of a symbolic condition are real events.
+
+At T = 0 there is no search: `plateaus` reads the ground states off the envelope of the energy.
 """

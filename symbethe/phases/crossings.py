@@ -70,7 +70,11 @@ class Crossing(NamedTuple):
 
     def solve(self) -> FixedPoint:
         """The first of its `solutions`, at the working precision."""
-        return _solve(self.event, self.near, self.axis).solutions[0]
+        return self.solve_all()[0]
+
+    def solve_all(self) -> Sequence[FixedPoint]:
+        """All its `solutions`, at the working precision."""
+        return _solve(self.event, self.near, self.axis).solutions
 
     def to_digits(self, digits: int) -> tuple[Value, ...]:
         """The `digits` again, so many of them."""

@@ -17,11 +17,16 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
+from symbethe.algebra import reals
+from symbethe.cavity.equations import CavityEquations
+from symbethe.cavity.system import System
 from symbethe.model.automorphisms import members, number
 from symbethe.model.point import Point
 from symbethe.phases.tolerances import NO_MOMENT
+from symbethe.states.ground import GroundState
 from symbethe.states.phase import Phase
 
 PARAMAGNET = "paramagnet"
@@ -133,11 +138,37 @@ def name_of(phase: Phase, point: Point) -> str:
     if phase.is_frozen:
         return "frozen"
     full = phase.full
-    graph = full.graph
-    symmetric = full.symmetry([0] * len(full), point)
     logs = [float(x) for x in phase.full_logs]
     probabilities = [math.exp(sum(x * logs[d] for d, x in row.items())) for row in full.mean_matrix]
-    ports = zip(graph.ports, phase.system.unlabelled_classes, full.ansatz, strict=True)
+    return _name(phase.system, full, full, point, probabilities, phase.partition)
+
+
+def name_of_ground_state(ground: GroundState) -> str:
+    """The name of a ground state, which is that of a phase with its probabilities."""
+    equations, face, _, average = ground.mixture
+    probabilities = [
+        float(reals.ball(average([Fraction(equations.occupations[t][c], size) for t in face])))
+        for c, size in enumerate(equations.sizes)
+    ]
+    (labels,) = labels_within([probabilities], NO_MOMENT)
+    system = ground.system
+    return _name(system, equations, system.base, ground.point, probabilities, labels)
+
+
+def _name(
+    system: System,
+    equations: CavityEquations,
+    general: CavityEquations,
+    point: Point,
+    probabilities: Sequence[float],
+    labels: Sequence[int],
+) -> str:
+    """The orbits of `equations` have `probabilities` and `labels`; `general` shows the symmetry."""
+    graph = equations.graph
+    symmetric = general.symmetry([0] * len(general), point)
+    ports = zip(
+        graph.ports, system.unlabelled_classes, equations.ansatz, general.ansatz, strict=True
+    )
     orders = [
         (
             port.site,
@@ -146,11 +177,11 @@ def name_of(phase: Phase, point: Point) -> str:
                 float(graph.site_density[port.site] * port.cells / graph.coordination[port.site]),
                 list(map(float, graph.sites[port.site].spins.moment)),
                 [probabilities[c] for c in row],
-                [symmetric[c] for c in row],
-                [phase.partition[c] for c in row],
+                [symmetric[c] for c in general_row],
+                [labels[c] for c in row],
             ),
         )
-        for port, kind, row in ports
+        for port, kind, row, general_row in ports
         if row
     ]
     name = name_of_order([order for _, order in orders])

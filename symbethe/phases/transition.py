@@ -87,7 +87,9 @@ class Transition(AlgebraicPoint):
     beta = Quantity("The inverse temperature.")
     temperature = Quantity("The temperature.")
     energy = Quantity("The energy at a continuous transition.")
-    magnetization = Quantity("The magnetization at a continuous transition.")
+    magnetization = Quantity(
+        "The magnetization at a continuous transition, or at an edge at T = 0."
+    )
     specific_heat_disordered = Quantity("The limit of C in the disordered phase.")
     specific_heat_ordered = Quantity("The limit of C in the ordered phase.")
     specific_heat_jump = Quantity("The ordered limit of C less the disordered one.")
@@ -107,6 +109,9 @@ class Transition(AlgebraicPoint):
     energy_above = Quantity("The energy of the phase above it.")
     magnetization_below = Quantity("The magnetization of the phase below it.")
     magnetization_above = Quantity("The magnetization of the phase above it.")
+    entropy = Quantity("At T = 0, the residual entropy at the point itself.")
+    entropy_below = Quantity("That of the plateau below it.")
+    entropy_above = Quantity("That of the plateau above it.")
     spinodal_below = Quantity("The value, if in range, at which the phase below is lost.")
     spinodal_above = Quantity("The value, if in range, at which the phase above is lost.")
     probability = Quantity("At the Nishimori point, the probability of a positive bond.")

@@ -134,6 +134,11 @@ class Range(NamedTuple):
     points: list[Point]
     title: str
 
+    @property
+    def is_at_zero_temperature(self) -> bool:
+        """Whether it runs along a parameter at T = 0."""
+        return self.axis != BETA and self.points[0].beta is None
+
 
 def read_line(
     settings: Settings,

@@ -390,15 +390,14 @@ class Settings:
     def title(self, without: Sequence[str] = ()) -> str:
         """One line that says which lattice this is, but for some parameters."""
         graph, shown = self.symbolic, [self.cell.name]
-        if isinstance(self.cell, Cell):
-            counts = list(map(spell_law, graph.kinds[0].degrees)) or list(
-                map(str, graph.kinds[0].per_site)
-            )
+        if isinstance(self.cell, Cell) or self.cells_per_site is not None:
+            kind = graph.kinds[0]
+            counts = list(map(spell_law, kind.degrees)) or list(map(str, kind.per_site))
             listed = ",".join(counts if len(set(counts)) > 1 else counts[:1])
-            states = (
-                self.integers.states and f"potts:{self.fractional_states or self.integers.states}"
-            )
-            shown += [f"q = {self.integers.cells or listed}", states or graph.sites[0].spins.name]
+            shown.append(f"q = {self.integers.cells or listed}")
+        if isinstance(self.cell, Cell):
+            states = self.fractional_states or self.integers.states
+            shown.append(f"potts:{states}" if states else graph.sites[0].spins.name)
         for key in ("bond_energy", "site_energy", "forbid"):
             if text := _joined(getattr(self, key), "or" if key == "forbid" else "+"):
                 shown.append(f"{key.replace('_', ' ')} {text}")
@@ -406,6 +405,8 @@ class Settings:
             if name not in without and self.built_in[name] != Form.of(int(name == COUPLING)):
                 shown.append(f"{key} {spell_form(self.built_in[name])}")
         shown += [f"{k} {spell_form(v)}" for k, v in self.numbers.items() if k not in without]
+        if self.sublattices is not None:
+            shown.append(f"sublattices {','.join(map(str, self.sublattices))}")
         for name, law in self.laws.items():
             what = "disorder" if name == FACTOR else f"random {name.removeprefix('--random ')}"
             shown += [f"{what} {spell_law(law)}"] * (name not in without)

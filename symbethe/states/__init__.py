@@ -8,6 +8,7 @@
 5. `thermodynamics` and `correlations` evaluate the quantities; `late` defers the costly ones.
 6. `solution` is what users get, on the base class in `results`.
 
-At zero temperature `ground` takes the place of steps 2 to 4, with `polytope` for several kinds of
-cell.
+At zero temperature `ground` takes the place of steps 2 to 4, on the face of least energy that
+`polytope` finds. `envelope` follows that energy through the space of parameters, and
+`configurations` picks a state of each cell to show.
 """

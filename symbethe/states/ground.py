@@ -35,7 +35,7 @@ from symbethe.errors import SolverError
 from symbethe.model.graph import Observable
 from symbethe.model.point import Point
 from symbethe.states.phase import Phase
-from symbethe.states.polytope import MAX_OCCUPATIONS, GroundFace, Polytope
+from symbethe.states.polytope import MAX_OCCUPATIONS, GroundFace, Polytope, least_energy
 from symbethe.states.thermodynamics import Details, SolutionLayout, Thermodynamics
 
 MAX_DEGREE = 200
@@ -129,9 +129,9 @@ def ground_state(system: System, point: Point) -> GroundState:
             ]
             floor = max(floor, entropy)
     else:
-        mixtures, complete = _exact_mixtures(base, _ground_face(base, point))
+        energy, face, _ = least_energy(base, base.minus_energies(point))
+        mixtures, complete = _exact_mixtures(base, face)
         floor = -math.inf
-        energy = -max(base.minus_energies(point)) * base.blocks[0].density
         for equations in dict.fromkeys([base, system.search_space(point)]):
             if equations is not base or not complete:
                 entropy, found = _search(system, equations, point)
@@ -164,19 +164,8 @@ def _count(equations: CavityEquations, entries: Sequence[int]) -> int:
     return sum(equations.entries[e][2] for e in entries)
 
 
-def _face(equations: CavityEquations, entries: Sequence[int]) -> GroundFace:
-    face: GroundFace = {}
-    for e in entries:
-        face.setdefault(equations.entries[e][0], []).append(e)
-    return face
-
-
 def _ground_face(equations: CavityEquations, point: Point) -> GroundFace:
-    minus_energies = equations.minus_energies(point)
-    best = max(minus_energies)
-    return _face(
-        equations, [e for e, (_, k, _) in enumerate(equations.entries) if minus_energies[k] == best]
-    )
+    return least_energy(equations, equations.minus_energies(point)).face
 
 
 def _exact_mixtures(equations: CavityEquations, face: GroundFace) -> tuple[list[Mixture], bool]:

@@ -1,18 +1,20 @@
-"""Zero temperature with several kinds of cell, which may frustrate one another.
+"""The polytope of the states of the lattice, and its face of least energy.
 
 The probabilities ``p`` of the cells' occupations form a polytope: those of each block add up to 1,
 and all cells agree on the marginals of their sites. The least energy is a linear programme, solved
-exactly. On the face where it is reached, the Bethe entropy is maximised in floating point, and
-that maximum is then found exactly if it is a vertex, and enclosed otherwise.
+exactly. With one kind of cell the polytope is a simplex. With several, which may frustrate one
+another, `Polytope` also maximises the Bethe entropy on the face: in floating point, and then
+exactly if the maximum is a vertex, and in balls otherwise.
 """
 
 from __future__ import annotations
 
 import contextlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, fmpq_mat
@@ -37,73 +39,95 @@ GroundFace = dict[int, list[int]]
 _STARTS = 8
 
 
+def _density(equations: CavityEquations, t: int) -> Fraction:
+    return equations.blocks[equations.row_blocks[t]].density
+
+
+def _marginals(equations: CavityEquations, rows: Sequence[int]) -> list[list[Fraction]]:
+    return [list(map(Fraction, equations.occupations[t], equations.sizes)) for t in rows]
+
+
+def _constraints(
+    equations: CavityEquations, rows: Sequence[int]
+) -> tuple[list[list[Fraction]], list[Fraction]]:
+    """The linear equations that the probabilities of these occupations obey."""
+    sums = [
+        [Fraction(equations.row_blocks[t] == b) for t in rows] for b in range(len(equations.blocks))
+    ]
+    gaps = []
+    if equations.multipliers:
+        marginals = _marginals(equations, rows)
+        means = enumerate(dense(equations.mean_matrix))
+        gaps = [[p[c] - dot(mean, p) for p in marginals] for c, mean in means]
+    return sums + gaps, [Fraction(1)] * len(sums) + [Fraction(0)] * len(gaps)
+
+
+class LeastEnergy(NamedTuple):
+    """The least `energy` per site, and the occupations that may occur at it, as a `face`.
+
+    `shares` has the number of cells per site in each level, for one state of that energy.
+    """
+
+    energy: Exact
+    face: GroundFace
+    shares: dict[int, Fraction]
+
+
+def least_energy(equations: CavityEquations, minus_energies: Sequence[Exact]) -> LeastEnergy:
+    """Solve the linear programme, in which the levels have these `minus_energies`."""
+    if equations.multipliers and len(equations.occupations) > MAX_OCCUPATIONS:
+        raise LimitError(
+            f"at zero temperature the cells are past the limit of {MAX_OCCUPATIONS} "
+            "occupations; solve at a low temperature"
+        )
+    best: dict[int, int] = {}  # the lowest level of each occupation
+    for t, k, _ in equations.entries:
+        if t not in best or minus_energies[k] > minus_energies[best[t]]:
+            best[t] = k
+    # With the cheapest first, the simplex method takes few steps.
+    rows = sorted(best, key=lambda t: minus_energies[best[t]], reverse=True)
+    costs = [-minus_energies[best[t]] * _density(equations, t) for t in rows]
+    optimum = minimize(costs, *_constraints(equations, rows))
+    if optimum is None:
+        raise InputError("the model has no allowed state: its cells cannot agree on their sites")
+    face: GroundFace = {t: [] for t in sorted(rows[j] for j in optimum.possible)}
+    for e, (t, k, _) in enumerate(equations.entries):
+        if t in face and minus_energies[k] == minus_energies[best[t]]:
+            face[t].append(e)
+    shares: dict[int, Fraction] = defaultdict(Fraction)
+    for t, p in zip(rows, optimum.solution, strict=True):
+        if p:
+            shares[best[t]] += p * _density(equations, t)
+    return LeastEnergy(optimum.value, face, shares)
+
+
 class Polytope:
     """The ground states of `equations`: their `energy`, and the `face` that they span."""
 
     def __init__(self, equations: CavityEquations, point: Point) -> None:
-        if len(equations.occupations) > MAX_OCCUPATIONS:
-            raise LimitError(
-                f"at zero temperature the cells are past the limit of {MAX_OCCUPATIONS} "
-                "occupations; solve at a low temperature"
-            )
         self.equations = equations
-        minus_energies = equations.minus_energies(point)
-        best: dict[int, Exact] = {}
-        for t, k, _ in equations.entries:
-            best[t] = max(minus_energies[k], best.get(t, minus_energies[k]))
-        everything = list(best)
-        optimum = minimize(
-            [-best[t] * self._density(t) for t in best], *self._constraints(everything)
-        )
-        if optimum is None:
-            raise InputError(
-                "the model has no allowed state: its cells cannot agree on their sites"
-            )
-        self.energy = optimum.value
-        kept = [everything[j] for j in optimum.possible]
+        self.energy, face, _ = least_energy(equations, equations.minus_energies(point))
+        kept = list(face)
         self._vertices: list[list[Fraction]] = []
         while True:  # find vertices until no further occupation can occur
             unseen = [-Fraction(not any(p[j] for p in self._vertices)) for j in range(len(kept))]
-            vertex = minimize(unseen, *self._constraints(kept))
+            vertex = minimize(unseen, *_constraints(equations, kept))
             if not vertex or not vertex.value:
                 break
             self._vertices.append(vertex.solution)
         used = [j for j, cost in enumerate(unseen) if not cost]
         self._vertices = [[p[j] for j in used] for p in self._vertices]
-        self.face: GroundFace = {kept[j]: [] for j in used}
-        for e, (t, k, _) in enumerate(equations.entries):
-            if t in self.face and minus_energies[k] == best[t]:
-                self.face[t].append(e)
-
-    def _density(self, t: int) -> Fraction:
-        return self.equations.blocks[self.equations.row_blocks[t]].density
-
-    def _marginals(self, rows: Sequence[int]) -> list[list[Fraction]]:
-        equations = self.equations
-        return [list(map(Fraction, equations.occupations[t], equations.sizes)) for t in rows]
-
-    def _constraints(self, rows: Sequence[int]) -> tuple[list[list[Fraction]], list[Fraction]]:
-        equations = self.equations
-        marginals = self._marginals(rows)
-        sums = [
-            [Fraction(equations.row_blocks[t] == b) for t in rows]
-            for b in range(len(equations.blocks))
-        ]
-        gaps = [
-            [p[c] - dot(mean, p) for p in marginals]
-            for c, mean in enumerate(dense(equations.mean_matrix))
-        ]
-        return sums + gaps, [Fraction(1)] * len(sums) + [Fraction(0)] * len(gaps)
+        self.face: GroundFace = {kept[j]: face[kept[j]] for j in used}
 
     def _entropy_terms(self, rows: Sequence[int]) -> list[tuple[Fraction, list[Fraction], int]]:
         """``(w, a, n)``: the entropy is the sum of ``-w x ln(x / n)``, with ``x = a.p``."""
         equations = self.equations
         counts = [sum(equations.entries[e][2] for e in self.face[t]) for t in rows]
         terms = [
-            (self._density(t), [Fraction(u == t) for u in rows], n)
+            (_density(equations, t), [Fraction(u == t) for u in rows], n)
             for t, n in zip(rows, counts, strict=True)
         ]
-        for c, row in enumerate(zip(*self._marginals(rows), strict=True)):
+        for c, row in enumerate(zip(*_marginals(equations, rows), strict=True)):
             if any(row):
                 terms.append((-equations.entropy_weights[c] * equations.sizes[c], list(row), 1))
         return terms
@@ -111,7 +135,8 @@ class Polytope:
     def _affine(self, rows: Sequence[int]) -> tuple[list[int], list[list[Fraction]]]:
         """The free coordinates, and each probability in terms of them and of 1."""
         matrix = [
-            list(map(to_fmpq, (*row, x))) for row, x in zip(*self._constraints(rows), strict=True)
+            list(map(to_fmpq, (*row, x)))
+            for row, x in zip(*_constraints(self.equations, rows), strict=True)
         ]
         reduced, rank = fmpq_mat(matrix).rref()
         pivots = {

@@ -73,6 +73,9 @@ def convert(tree: Any, leaf: Callable[[Value], Any], sequence: Callable[[Any], A
 class Result(Stored):
     """Named values with their proven digits. Each of `later` gives more of them on demand."""
 
+    _lists_every_exact_form = False
+    """Whether `as_dict` has one even where the digits say the same."""
+
     def __init__(
         self, values: Mapping[str, Any], later: Sequence[Callable[[], Mapping[str, Any]]] = ()
     ) -> None:
@@ -107,7 +110,7 @@ class Result(Stored):
         for name, value in values.items():
             if not isinstance(value, Value) or value.exact is None:
                 continue
-            if (form := reals.text(value.exact)) != value.text:
+            if (form := reals.text(value.exact)) != value.text or self._lists_every_exact_form:
                 if name not in GIVEN or "(" in form:
                     exact[name] = form
                 for root in reals.roots_in(value.exact):

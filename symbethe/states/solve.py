@@ -181,28 +181,36 @@ def round_down(number: Fraction) -> Fraction:
 
 def _extreme(system: System, point: Point, digits: int) -> Solution:
     """The solution at infinite or at zero temperature, where no fields have to be solved for."""
-    given = conditions(system.graph, point, digits)
-    if point.beta == 0:
-        main, rest = (rounded(x, digits) for x in at_infinite_temperature(system, point))
-        classes = system.class_members()
-        return Solution(given | main | rest, stable=True, complete=True, classes=classes)
+    if point.beta is None:
+        return solve_ground(system, point, digits)[1]
+    main, rest = (rounded(x, digits) for x in at_infinite_temperature(system, point))
+    values = conditions(system.graph, point, digits) | main | rest
+    return Solution(values, stable=True, complete=True, classes=system.class_members())
+
+
+def solve_ground(
+    system: System, point: Point, digits: int, tests_stability: bool = True
+) -> tuple[GroundState, Solution]:
+    """The ground state, and the same as users get it."""
     cold = replace(point, beta=frozen_beta(system, point))
-    if (doubtful := system.hides_instabilities(point)) and system.base.multipliers:
+    doubtful = tests_stability and system.hides_instabilities(point)
+    if doubtful and system.base.multipliers:
         # Much colder, several kinds of cell are too flat to be found quickly.
         flip = round_down(Fraction(_COLD_FLIP / (system.flip_energy(point) or 1)))
         cold = replace(cold, beta=min(cold.beta, flip))
 
-    def solve_ground() -> tuple[GroundState, dict[str, Any]]:
+    def attempt() -> tuple[GroundState, dict[str, Any]]:
         ground = ground_state(system, cold)
         return ground, rounded(ground.thermodynamics(), digits) | rounded(ground.details(), digits)
 
-    ground, values = escalate(solve_ground, bits_for(digits) + 200, "the ground state")
+    ground, values = escalate(attempt, bits_for(digits) + 200, "the ground state")
     doubts = _doubts(ground, system, cold) if doubtful else []
-    stable = not doubts
-    notes = ground.notes + doubts + entropy_notes(values)
-    classes = ground.layout.members
-    return Solution(
-        given | values, stable=stable, complete=ground.complete, classes=classes, notes=notes
+    return ground, Solution(
+        conditions(system.graph, point, digits) | values,
+        stable=not doubts,
+        complete=ground.complete,
+        classes=ground.layout.members,
+        notes=ground.notes + doubts + entropy_notes(values),
     )
 
 

@@ -25,6 +25,8 @@ CORRECTED = {
     "critical --digits 20 bethe:4 --spins potts:3 --coupling -1 --json": ("antiferro", "ferri"),
 }
 
+LAYOUT = r"\\nonumber\\\\\n&\\quad \{\}|\\,| "
+
 WITH_NAMED_INTEGERS = [
     "formulas hypercube:2 --cells-per-site q --coupling J --format text",
     "formulas bethe:k --spins spin:1 --crystal-field D --form cosh --free-energy",
@@ -88,7 +90,8 @@ def test_commands(text):
         elif text.startswith("formulas") and "--disorder" in text and isinstance(old, str):
             assert new.startswith(old)  # the cavity equation follows
         elif text.startswith("critical") and "latex" in text:  # digits are now set in groups
-            assert new.replace("\\,", "") == old
+            old = old.replace(r"-19 + 9 \sqrt{5}", r"9 \sqrt{5} - 19")
+            assert re.sub(LAYOUT, "", new) == re.sub(LAYOUT, "", old)
         elif text == "formulas square.txt":  # a note on negative couplings is new
             assert re.sub("% these fields.*\n", "", new) == old
         elif text.startswith("sweep") and isinstance(old, str):  # new columns come last

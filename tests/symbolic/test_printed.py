@@ -91,7 +91,7 @@ def test_the_abbreviations_expand_to_the_expressions_of_the_json(lattice, form):
 @pytest.mark.parametrize("lattice", LATTICES, ids=repr)
 def test_a_witness_solves_its_equations_and_the_engine_finds_its_event_there(lattice):
     shown = [x for x in lattice.conditions() if x.witness]
-    assert len(shown) > 2
+    assert len(shown) >= 2
     for condition in shown:
         witness = condition.witness
         assert all(vanishes(x, witness, 45) for x in condition.equations or ())

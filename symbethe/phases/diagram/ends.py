@@ -39,7 +39,8 @@ _LARGEST_BOX = 0.1  # half its side, in parts of the frame
 class Junction(NamedTuple):
     """A point at which the lines that cross the sides of a `box` at `around` meet.
 
-    Its `kind` is empty if one line only turns a corner there. `locate` gives more digits.
+    Its `kind` is empty if one line only turns a corner there. `locate` gives more digits, and
+    `solve` one of the solutions at it.
     """
 
     kind: str
@@ -48,6 +49,7 @@ class Junction(NamedTuple):
     locate: Callable[[int], Place]
     box: Box
     around: list[Crossing]
+    solve: Solver
 
     def takes(self, tip: Tip, line: Crossing) -> bool:
         """Whether a line with this `tip`, and with the phases of a crossing, ends here."""
@@ -133,7 +135,9 @@ class JunctionFinder:
             if inner.holds(position):
                 locate = partial(_place_of_crossing, centre)
                 kind = _kind_at_symmetry(centre, around)
-                return Junction(kind, Place(*centre.digits[:2]), position, locate, box, around)
+                return Junction(
+                    kind, Place(*centre.digits[:2]), position, locate, box, around, centre.solve
+                )
         return None
 
     def _solved(
@@ -165,7 +169,7 @@ class JunctionFinder:
             if any(exceeds(node.value, phi, TIE) for node in leaders):
                 return None
             locate = partial(_place, frame.system, near, way)
-            return Junction(kind, place, position, locate, box, around)
+            return Junction(kind, place, position, locate, box, around, way)
         return None
 
 

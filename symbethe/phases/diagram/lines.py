@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symbethe import tasks
+from symbethe.algebra.surds import Exact
 from symbethe.algebra.values import Value
 from symbethe.cavity.floats import Floats
 from symbethe.phases.crossings import Crossing
@@ -50,11 +51,15 @@ _MAX_LINES = 200
 
 
 class Knot(NamedTuple):
-    """A proven `place` on a line, at an `arc` in units of the stations of its trace."""
+    """A proven `place` on a line, at an `arc` in units of the stations of its trace.
+
+    Its `source` is None at a foot.
+    """
 
     arc: float
     position: Floats
     place: Place
+    source: Crossing | Junction | None = None
 
 
 @dataclass
@@ -177,7 +182,7 @@ class Network:
             if found := self._foot(tip, run):
                 line.ends.append(Knot(arc, *found))
             elif tip.reason in ("corner", "merger") and (end := self._end_at(tip, seed)):
-                line.ends.append(Knot(arc, end.position, end.place))
+                line.ends.append(Knot(arc, end.position, end.place, end))
 
     def _inner(self, line: Line) -> set[int]:
         """The crossings of `line` that no other can have: they are not where it may meet one."""
@@ -188,8 +193,8 @@ class Network:
         }
 
     @cached_property
-    def _ground_changes(self) -> list[Fraction]:
-        return feet.level_crossings(self._frame.system, self._frame.axes[0])
+    def _ground_changes(self) -> list[Exact]:
+        return feet.ground_edges(self._frame.system, self._frame.axes[0])
 
     def _foot(self, tip: Tip, run: Floats) -> tuple[Floats, Place] | None:
         """Where a line that starts with this `run` of positions at a cold `tip` meets T = 0."""
@@ -202,7 +207,7 @@ class Network:
         if value is None:
             return None
         place = Place(Value.given(value, self._digits), Value("0", Fraction(0)))
-        return frame.position_of([value, 0]), place
+        return frame.position_of([float(value), 0]), place
 
     def _end_at(self, tip: Tip, line: Crossing) -> Junction | None:
         """The junction at a `tip` of the line through a crossing. If there is none, it says so."""
@@ -235,7 +240,7 @@ class Network:
         sense = line.trace.nearest(self._frame.position(line.trace.seed.point))[0] - arc
         line.claimed = {k: x for k, x in line.claimed.items() if (x - arc) * sense >= 0}
         line.ends = [knot for knot in line.ends if (knot.arc - arc) * sense > 0]
-        line.ends.append(Knot(arc, junction.position, junction.place))
+        line.ends.append(Knot(arc, junction.position, junction.place, junction))
 
     def knots(self, line: Line) -> list[Knot]:
         """The proven points of `line` within the frame, in order."""
@@ -243,11 +248,15 @@ class Network:
         shown = [k for k in line.claimed if k not in self._unshown]
         for k in shown if len(shown) + len(knots) > 1 else line.claimed:
             place = Place(*self._crossings[k].digits[:2])
-            knots.append(Knot(line.claimed[k], self._position(k), place))
+            knots.append(Knot(line.claimed[k], self._position(k), place, self._crossings[k]))
         knots.sort(key=lambda knot: knot.arc)
         if line.trace.tips[0].reason == "loop":
             knots += [knot._replace(arc=knot.arc + len(line.trace.stations)) for knot in knots[:1]]
         return [knot for knot in knots if is_in_frame(knot.position)]
+
+    def crossings(self, line: Line) -> list[tuple[float, Crossing]]:
+        """All those of `line`, each after its arc."""
+        return [(arc, self._crossings[k]) for k, arc in line.claimed.items()]
 
     def middle(self, line: Line) -> Crossing:
         """A crossing of `line` that is far from its ends, and at which both phases are known."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -11,8 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symbethe import tasks
+from symbethe.algebra.digits import precision
 from symbethe.algebra.values import Value
 from symbethe.caveats import GlassInstability, Oscillation
+from symbethe.cavity.floats import Floats
 from symbethe.cavity.system import System
 from symbethe.errors import SolverError
 from symbethe.model.point import Point
@@ -21,6 +24,7 @@ from symbethe.phases.diagram import doubts
 from symbethe.phases.diagram.frame import Box, Extent, Frame, Place, axes_of
 from symbethe.phases.diagram.grid import Grid, is_symmetric, overhang
 from symbethe.phases.diagram.lines import Line, Network, is_in_frame
+from symbethe.phases.diagram.sides import LineSides
 from symbethe.phases.minima import MinimumFinder
 from symbethe.phases.naming import name_of
 from symbethe.phases.search import search
@@ -28,6 +32,7 @@ from symbethe.phases.segment import hottest_beta
 from symbethe.phases.tolerances import (
     CLEAR_GROWTH,
     COLDEST,
+    NO_MOMENT,
     OVERHANG,
     SMALLEST_JUMP_IN_DIAGRAM,
 )
@@ -35,6 +40,7 @@ from symbethe.states.equilibrium import OSCILLATES
 from symbethe.states.phase import Phase
 from symbethe.states.precision import check_beta
 from symbethe.states.stability import spectrum
+from symbethe.states.thermodynamics import measure
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -58,11 +64,17 @@ class PhaseLine(NamedTuple):
 
 
 class Region(NamedTuple):
-    """A point within the phase of this `name`."""
+    """A point within the phase of this `name`.
+
+    A `variant` tells it from one of the same name that it coexists with. Where it `oscillates`,
+    the recursion does not settle on it.
+    """
 
     name: str
     parameter: float
     height: float
+    variant: str = ""
+    oscillates: bool = False
 
 
 class PhaseMap(NamedTuple):
@@ -72,6 +84,7 @@ class PhaseMap(NamedTuple):
     regions: list[Region]
     unresolved: list[tuple[Extent, Extent]]
     notes: list[str]
+    sides: list[LineSides]
 
 
 class Plane:
@@ -140,12 +153,15 @@ class Plane:
             floor = min(COLDEST, float(rows[-1] / heights[-1]) / 2)
         grid = Grid(minima, frame, (self._columns, rows))
         notes = [note for end in self._ends for note in self._system.caveats(end)]
-        notes += self._stability_notes(frame, grid)
+        doubtful, unsettled = self._stability(frame, grid)
+        notes += doubtful
         network = Network(minima, frame, grid, floor, digits, executor, progress)
-        lines = [self._line(network, line) for line in network.lines]
+        traced = [self._line(network, line, digits) for line in network.lines]
         junctions = {x.place: x for x in network.junctions if x.kind and is_in_frame(x.position)}
-        lines = [x for x in lines if set(x.places) - junctions.keys() or len(x.places) > 1]
-        lines.sort(key=lambda line: (line.kind, _floats(line.places[0]), _floats(line.places[-1])))
+        traced = [
+            (x, y) for x, y in traced if set(x.places) - junctions.keys() or len(x.places) > 1
+        ]
+        traced.sort(key=lambda x: (x[0].kind, _floats(x[0].places[0]), _floats(x[0].places[-1])))
         points = [PhaseLine(x.kind, [x.place], (), x.locate) for x in junctions.values()]
         points.sort(key=lambda point: _floats(point.places[0]))
         # The row that was added below the user's only seeds lines.
@@ -154,26 +170,75 @@ class Plane:
         unresolved = doubts.rectangles(frame, [*network.unresolved, *boxes])
         if unresolved:
             notes.append(doubts.note(frame, unresolved))
-        return PhaseMap(lines + points, self._regions(frame, grid), unresolved, notes)
+        regions = self._regions(frame, grid)
+        for line in network.lines:
+            regions = self._told_apart(frame, network, line, regions)
+        lines = [line for line, _ in traced] + points
+        return PhaseMap(lines, regions + unsettled, unresolved, notes, [x for _, x in traced])
 
     def _name(self, phase: Phase, point: Point) -> str:
         if phase.symmetry not in self._names:
             self._names[phase.symmetry] = name_of(phase, point)
         return self._names[phase.symmetry]
 
-    def _line(self, network: Network, line: Line) -> PhaseLine:
-        places = [place for place, _ in itertools.groupby(x.place for x in network.knots(line))]
-        if places and _floats(places[-1]) < _floats(places[0]):
-            places.reverse()
+    def _line(self, network: Network, line: Line, digits: int) -> tuple[PhaseLine, LineSides]:
+        groups = itertools.groupby(network.knots(line), key=lambda knot: knot.place)
+        knots = [next(alike) for _, alike in groups]
+        if knots and _floats(knots[-1].place) < _floats(knots[0].place):
+            knots.reverse()
         middle = network.middle(line)
         names = sorted(self._name(phase, middle.point) for phase in middle.sides if phase)
-        return PhaseLine(middle.kind, places, tuple(names))
+        sides = LineSides(self._system, knots, network.crossings(line), digits)
+        return PhaseLine(middle.kind, [knot.place for knot in knots], tuple(names)), sides
 
-    def _stability_notes(self, frame: Frame, grid: Grid) -> list[str]:
-        """Look on the grid for instabilities that its minima do not show."""
+    def _told_apart(
+        self, frame: Frame, network: Network, line: Line, regions: list[Region]
+    ) -> list[Region]:
+        """`regions`, with a variant for those beside a `line` between phases of one name."""
+        middle, run = network.middle(line), line.trace.positions
+        names = {self._name(phase, middle.point) for phase in middle.solutions}
+        if middle.kind != "first" or len(names) > 1 or len(run) < 2:
+            return regions
+        with precision(64):
+            pair = [vars(measure(phase.unproven(middle.point))) for phase in middle.solutions]
+        letter, values = "m", [float(x["magnetization"]) for x in pair]
+        if math.isclose(*values, abs_tol=NO_MOMENT):
+            letter, values = "S", [float(x["entropy"]) for x in pair]
+
+        def side(position: Floats) -> float:
+            """Positive to the left of the line, negative to its right, and 0 beyond its ends."""
+            k = int(np.linalg.norm(run - position, axis=1).argmin())
+            if k in (0, len(run) - 1):
+                return 0
+            (a, b), (c, d) = run[k + 1] - run[k - 1], position - run[k]
+            return float(a * d - b * c)
+
+        centre = frame.position(middle.point)
+        k = min(max(int(np.linalg.norm(run - centre, axis=1).argmin()), 1), len(run) - 1)
+        step = (
+            frame.position(middle.point.moved(middle.axis, middle.at + 1e-3 * (abs(middle.at) + 1)))
+            - centre
+        )
+        (a, b), (c, d) = run[k] - run[k - 1], step
+        rising = (a * d - b * c) * (values[1] - values[0])
+
+        def named(region: Region) -> Region:
+            if region.name not in names or region.variant:
+                return region
+            sense = side(frame.position_of(region[1:3])) * rising
+            return (
+                region._replace(variant=f"{'high' if sense > 0 else 'low'} {letter}")
+                if sense
+                else region
+            )
+
+        return list(map(named, regions))
+
+    def _stability(self, frame: Frame, grid: Grid) -> tuple[list[str], list[Region]]:
+        """Notes on instabilities that the grid's minima do not show, and where they oscillate."""
         nodes = list(filter(None, grid.nodes.values()))
         if not nodes or not any(map(self._system.hides_instabilities, self._ends)):
-            return []
+            return [], []
         nodes = nodes[:: len(nodes) // _MOST_TESTED + 1]
         found = spectrum(self._system, [n.phase for n in nodes], [n.point for n in nodes])
         for k in np.flatnonzero(found.largest > 1 + CLEAR_GROWTH)[:1]:
@@ -192,7 +257,13 @@ class Plane:
                     "in part of the diagram the best solution is unstable towards a spin glass"
                 )
             )
-        return notes
+        unsettled = []
+        for node in itertools.compress(nodes, found.radius > 1 + CLEAR_GROWTH):
+            position = frame.position(node.point)
+            if is_in_frame(position):
+                x, y = map(float, frame.coordinates(position))
+                unsettled.append(Region(self._name(node.phase, node.point), x, y, "", True))
+        return notes, unsettled
 
     def _regions(self, frame: Frame, grid: Grid) -> list[Region]:
         """The phase at the points of the grid: at one of each name, and then at not too many."""

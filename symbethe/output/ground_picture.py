@@ -1,0 +1,90 @@
+"""Pictures of ground states: a diagram of regions, and the strip at the foot of a thermal one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symbethe.algebra.surds import Exact
+from symbethe.output import axes
+from symbethe.output.ground_states import GroundDiagram, GroundPhase, short_latex, states_latex
+from symbethe.phases.plateaus import Plateau
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TEXT: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
+_FILL = 0.25  # the opacity of a region
+_PLACES = 40  # on each side of a region's bounds, at which its label is tried
+_STRIP = 0.055  # the height of the strip, as a part of the panel's
+
+
+def draw(diagram: GroundDiagram, ax: Axes | None, title: str) -> Figure:
+    """Each region with its label. One that the label does not fit goes into the legend."""
+    figure, (panel,) = (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), title)
+    across, up = (tuple(map(float, ends)) for ends in diagram._ranges)
+    panel.set(xlim=across, ylim=up)
+    panel.set(
+        xlabel=axes.of_parameter(diagram.parameter), ylabel=axes.of_parameter(diagram.against)
+    )
+    for line in diagram.lines:
+        panel.plot(*_corners(line).T, color="0.15", linewidth=1, clip_on=False)
+    for point in diagram.points:
+        panel.plot(*_corners(point).T, "o", color="0.15", ms=3.5, clip_on=False)
+    figure.draw_without_rendering()
+    crowded = []
+    for region, colour in zip(diagram.regions, itertools.cycle(axes.PALETTE)):
+        (patch,) = panel.fill(*_corners(region).T, color=colour, alpha=_FILL, linewidth=0)
+        state, m, entropy = region._label()
+        parts = [f"${state}$" if state else region.phase, f"$m = {m}$", f"$S = {entropy}$"]
+        if not any(_write(panel, region, gap.join(parts)) for gap in ("\n", ", ")):
+            patch.set_label(", ".join(parts))
+            crowded.append(patch)
+    if crowded and not ax:
+        axes.legend_below(figure, [panel], columns=2)
+    return figure
+
+
+def _corners(part: GroundPhase) -> Any:
+    return np.array([[float(x.text) for x in corner] for corner in part._corners])
+
+
+def _write(panel: Any, region: GroundPhase, words: str) -> bool:
+    """Put `words` where they have the most room in a convex `region`, if they fit."""
+    text = panel.text(0, 0, words, **_TEXT)
+    half = text.get_window_extent().size / 2
+    corners = panel.transData.transform(_corners(region))
+    steps = (np.indices((_PLACES,) * 2).reshape(2, -1).T + 0.5) / _PLACES
+    places = corners.min(axis=0) + steps * np.ptp(corners, axis=0)
+    edges = np.roll(corners, -1, axis=0) - corners
+    inwards = edges[:, ::-1] * (-1, 1) / (np.linalg.norm(edges, axis=1)[:, None] + 1e-9)
+    distances = ((places[:, None] - corners) * inwards).sum(axis=-1)
+    room = (distances - np.abs(inwards) @ half).min(axis=1)
+    if room.max() < 2:
+        text.remove()
+        return False
+    best = places[room > 0.9 * room.max()].mean(axis=0)
+    text.set_position(panel.transData.inverted().transform(best))
+    return True
+
+
+def draw_foot(panel: Any, stretches: Sequence[tuple[Exact, Exact, Plateau]]) -> None:
+    """A strip below `panel` with each plateau, and as much of its label as fits."""
+    strip = panel.inset_axes((0, -_STRIP, 1, _STRIP), xlim=panel.get_xlim(), ylim=(0, 1))
+    strip.set(xticks=[], yticks=[])
+    panel.tick_params(axis="x", pad=17)
+    panel.figure.draw_without_rendering()
+    for (low, high, plateau), colour in zip(stretches, itertools.cycle(axes.PALETTE)):
+        left, right = float(low), float(high)
+        strip.axvspan(left, right, color=colour, alpha=_FILL, linewidth=0)
+        width = np.ptp(strip.transData.transform([(left, 0), (right, 0)])[:, 0])
+        state, m = states_latex(plateau.states), f"m = {short_latex(plateau['magnetization'])}"
+        for words in filter(None, (state and rf"{state},\ {m}", state, m)):
+            text = strip.text((left + right) / 2, 0.45, f"${words}$", **_TEXT | {"fontsize": 7})
+            if text.get_window_extent().width < width:
+                break
+            text.remove()

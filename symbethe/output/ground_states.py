@@ -1,0 +1,324 @@
+"""Ground states as users get them: a diagram in two parameters, or a table in any number."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from symbethe.algebra import reals, typeset
+from symbethe.algebra.cones import Vector, product
+from symbethe.algebra.forms import Form
+from symbethe.algebra.rationals import common_unit
+from symbethe.algebra.surds import Surd
+from symbethe.algebra.values import Value
+from symbethe.output import latex
+from symbethe.output.export import ResultTable, column_name
+from symbethe.output.sheet import Equation, Sheet, Table, comment
+from symbethe.phases.plateaus import Plateau, notes_of
+from symbethe.reading.settings import spell_form
+from symbethe.states.envelope import (
+    Envelope,
+    Ranges,
+    corners_within,
+    difference,
+    generic_point,
+)
+from symbethe.states.results import Quantity, Result, documented
+
+if TYPE_CHECKING:
+    import sympy
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS = ("kind", "number", "phases", "energy", "magnetization", "entropy")
+
+
+@documented
+class GroundPhase(Result):
+    """The ground state in a region of the parameters, on a line, or at a point.
+
+    Attributes
+    ----------
+    kind : str
+        ``"region"``, ``"first"`` for a line, or ``"multicritical"`` for a point.
+    phase : str
+        Its own name. `phases` has those of the regions that meet in it.
+    states : list
+        For each kind of cell, the values of its sites in a typical state; empty for a large cell.
+    """
+
+    _lists_every_exact_form = True
+
+    magnetization = Quantity("The magnetization.")
+    entropy = Quantity("The residual entropy.")
+    observables = Quantity("The means that the model defines, by name.")
+
+    def __init__(
+        self,
+        kind: str,
+        plateau: Plateau,
+        energy: Form,
+        corners: Sequence[Sequence[Value]] = (),
+        phases: Sequence[str] = (),
+        margins: Sequence[Form] = (),
+    ) -> None:
+        values = plateau.solution._values
+        wanted = ("magnetization", "entropy", "observables")
+        super().__init__({name: values[name] for name in wanted if name in values})
+        self.kind = kind
+        self.phase = plateau.phase
+        self.phases = tuple(phases) or (plateau.phase,)
+        self.states = plateau.states
+        self._energy = energy
+        self._corners = [list(corner) for corner in corners]
+        self._margins = list(margins)
+
+    @property
+    def energy(self) -> sympy.Expr:
+        """The energy per site, in the names of the parameters."""
+        return self._energy.as_expr()
+
+    @property
+    def vertices(self) -> tuple[tuple[sympy.Expr, ...], ...]:
+        """In a diagram, its exact corners, in order round it."""
+        return tuple(tuple(x.as_expr() for x in corner) for corner in self._corners)
+
+    @property
+    def inequalities(self) -> tuple[sympy.Expr, ...]:
+        """The relations under which a region's state wins."""
+        return tuple(margin.as_expr() >= 0 for margin in self._margins)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Its JSON form."""
+        data: dict[str, Any] = {"kind": self.kind, "phase": self.phase, "states": self.states}
+        if self.kind == "region":
+            data["inequalities"] = [f"{spell_form(margin)} >= 0" for margin in self._margins]
+        else:
+            data["phases"] = list(self.phases)
+            data["points"] = [[x.text for x in corner] for corner in self._corners]
+        if len(self._corners) == 1:
+            data["value"], data["temperature"] = data["points"][0]
+        if self._corners:
+            data["vertices"] = [list(map(_exact_text, corner)) for corner in self._corners]
+        return data | {"energy": spell_form(self._energy)} | super().as_dict()
+
+    def _label(self) -> list[str]:
+        """The LaTeX of its state, of m and of the entropy; the first may be empty."""
+        numbers = (short_latex(self._values[name]) for name in ("magnetization", "entropy"))
+        return [states_latex(self.states), *numbers]
+
+    def __repr__(self) -> str:
+        m, entropy = (_exact_text(self._values[name]) for name in ("magnetization", "entropy"))
+        return f"<{self.phase}: E = {spell_form(self._energy)}, m = {m}, S = {entropy}>"
+
+
+def _exact_text(value: Value) -> str:
+    exact = value.exact
+    return value.text if exact is None or reals.roots_in(exact) else reals.text(exact)
+
+
+def short_latex(value: Value) -> str:
+    """An exact form that is short enough for a label, or else four digits."""
+    text = _exact_text(value)
+    if text == value.text != "0" or len(text) > 14:
+        return f"{float(value.text):.4g}"
+    return text.replace("log", r"\ln").replace("*", r"\,").replace("sqrt", r"\surd")
+
+
+def states_latex(states: Sequence[Sequence[str]]) -> str:
+    """States of some cells, with arrows if all the values are 1 or -1."""
+    arrows = {"1": r"{\uparrow}", "-1": r"{\downarrow}"}
+    values = {x for state in states for x in state}
+    if values == {"1", "-1"}:
+        return r";\,".join("".join(arrows[x] for x in state) for state in states)
+    cells = (",".join(f"{{{x}}}" for x in state) for state in states)
+    return r"\,".join(f"({cell})" for cell in cells)
+
+
+def _simplest(margin: Vector) -> Vector:
+    """A positive multiple of `margin`, in whole numbers if it is rational."""
+    rational = [x for x in margin if not isinstance(x, Surd)]
+    unit = abs(common_unit(rational)) if len(rational) == len(margin) else Fraction(1)
+    return tuple(x / unit for x in margin)
+
+
+class GroundDiagram(ResultTable):
+    """The ground states in the plane of `parameter` and what it is drawn `against`.
+
+    Its `regions` tile the rectangle. Its `lines` part them, and meet in its `points`. Each of
+    these is a `GroundPhase`.
+    """
+
+    unresolved = ()
+
+    def __init__(
+        self, title: str, names: Sequence[str], envelope: Envelope, box: Ranges, digits: int
+    ) -> None:
+        self._title = title
+        self.parameter, self.against = names
+        self._ranges = tuple(box)
+        within = {
+            x: Plateau(envelope, x.inside, digits)
+            for x in envelope.domains
+            if _touches(box, x.margins)
+        }
+        solved = list(within.values())
+
+        def boundary(kind: str, corners: Sequence[Vector]) -> GroundPhase:
+            point = generic_point(corners)
+            domains = envelope.at(point)
+            solved.append(Plateau(envelope, point, digits))
+            energy = envelope.form(domains[0].energy)
+            if len(corners) == 1:
+                energy = Form.of(product(domains[0].energy, (Fraction(1), *point)))
+            phases = sorted(within[x].phase for x in domains)
+            return GroundPhase(kind, solved[-1], energy, _values(corners, digits), phases)
+
+        regions = []
+        for domain, plateau in within.items():
+            if len(corners := corners_within(box, domain.margins)) > 2:
+                margins = [envelope.form(_simplest(x)) for x in domain.margins]
+                energy = envelope.form(domain.energy)
+                shown = _values(corners, digits)
+                regions.append(
+                    (corners, GroundPhase("region", plateau, energy, shown, (), margins))
+                )
+        borders = (
+            corners_within(box, [*first.margins, difference(first.energy, second.energy)])
+            for first, second in envelope.borders()
+        )
+        is_inside = (
+            (x, all(low <= y <= high for y, (low, high) in zip(x, box, strict=True)))
+            for x in envelope.vertices
+        )
+        self.regions = tuple(x for _, x in sorted(regions, key=lambda pair: pair[0]))
+        self.lines = tuple(boundary("first", ends) for ends in sorted(borders) if len(ends) > 1)
+        self.points = tuple(boundary("multicritical", [x]) for x, holds in is_inside if holds)
+        self.notes = notes_of(solved)
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """The names of the phases of the regions."""
+        return tuple(dict.fromkeys(region.phase for region in self.regions))
+
+    def _rows(self) -> Iterator[Sequence[str]]:
+        axes = (column_name(x, _COLUMNS, "parameter") for x in (self.parameter, self.against))
+        yield [*axes, *_COLUMNS]
+        for number, part in enumerate((*self.regions, *self.lines, *self.points), 1):
+            energy = spell_form(part._energy)
+            rest = [part._values[name].text for name in ("magnetization", "entropy")]
+            for corner in part._corners:
+                words = part.kind, str(number), " / ".join(part.phases)
+                yield [*(x.text for x in corner), *words, energy, *rest]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The diagram as ``symbethe diagram --temperature 0`` writes it in JSON."""
+        across, up = ([Value.given(x, 15).text for x in ends] for ends in self._ranges)
+        parts = {"regions": self.regions, "lines": self.lines, "points": self.points}
+        return {
+            "parameter": self.parameter,
+            "parameter_range": across,
+            "against": self.against,
+            "against_range": up,
+            "phases": list(self.phases),
+            **{name: [x.as_dict() for x in own] for name, own in parts.items()},
+            "unresolved": [],
+            "notes": list(self.notes),
+        }
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """The regions, filled and labelled, as a matplotlib figure or on the axes `ax`."""
+        from symbethe.output import ground_picture
+
+        return ground_picture.draw(self, ax, self._title)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ground states in {self.parameter} and {self.against}: {len(self.regions)} regions>"
+        )
+
+
+def _touches(box: Ranges, margins: Sequence[Vector]) -> bool:
+    return bool(corners_within(box, margins))
+
+
+def _values(corners: Sequence[Vector], digits: int) -> list[list[Value]]:
+    return [[Value.given(x, digits) for x in corner] for corner in corners]
+
+
+@dataclass(frozen=True, repr=False)
+class GroundTable(Sheet, Sequence[GroundPhase]):
+    """A sequence of all ground states, each with its energy and the inequalities of its region."""
+
+    _title: str
+    _states: tuple[GroundPhase, ...]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, title: str, envelope: Envelope) -> GroundTable:
+        """The table of the domains of `envelope`, by falling magnetization."""
+        solved = {x: Plateau(envelope, x.inside, 15) for x in envelope.domains}
+        states = [
+            GroundPhase(
+                "region",
+                plateau,
+                envelope.form(domain.energy),
+                margins=[envelope.form(_simplest(x)) for x in domain.margins],
+            )
+            for domain, plateau in solved.items()
+        ]
+        states.sort(key=lambda x: (-float(x._values["magnetization"].text), x.states))
+        return cls(title, tuple(states), notes_of(solved.values()))
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._states[index]
+
+    @property
+    def _preamble(self) -> Sequence[str]:
+        return [self._title, *self.notes]
+
+    def _lines(self, style: latex.Style) -> Iterator[Equation | Table | str]:
+        from symbethe.output.expressions import whole
+
+        def written(form: Form) -> str:
+            return whole(form.as_expr(), style)
+
+        rows = []
+        for state in self._states:
+            name, m, entropy = state._label()
+            first, *rest = [r" \ge ".join(map(written, _sides(x))) for x in state._margins] or [""]
+            rows.append(
+                [name or latex.text(state.phase), written(state._energy), m, entropy, first]
+            )
+            rows += [["", "", "", "", relation] for relation in rest]
+        yield Table([latex.text("state"), "E", "m", "S", latex.text("wins if")], rows)
+
+    def text(self, form: str = "paper") -> str:
+        """Each state with its values and its inequalities, in sympy's syntax."""
+        blocks = ["\n".join(map(comment, self._preamble))]
+        for state in self._states:
+            cells = "".join(f", ({', '.join(x)})" for x in state.states)
+            lines = [comment(state.phase + cells), f"E = {spell_form(state._energy)}"]
+            lines.append(f"m = {_exact_text(state._values['magnetization'])}")
+            lines.append(f"S = {_exact_text(state._values['entropy'])}")
+            lines += (" >= ".join(map(spell_form, _sides(x))) for x in state._margins)
+            blocks.append("\n".join(lines))
+        return "\n\n".join(blocks) + "\n"
+
+    def as_dict(self) -> list[dict[str, Any]]:
+        """The list as ``symbethe conditions --temperature 0 --json`` writes it."""
+        return [state.as_dict() for state in self._states]
+
+    def __repr__(self) -> str:
+        return typeset.shorten(self.text())
+
+
+def _sides(margin: Form) -> tuple[Form, Form]:
+    """The two sides of ``margin >= 0``, each with positive terms only."""
+    left = Form.collect(term for term in margin.terms if term[1] > 0)
+    return left, left - margin
