@@ -185,7 +185,7 @@ KINDS: dict[str, Kind] = {
     ),
     "GroundPhase": _direct(
         "output.ground_states:GroundPhase",
-        f"{_RESULT} kind phase phases states _energy _corners _margins",
+        f"{_RESULT} kind phase phases states _states_latex _energy _corners _margins",
     ),
     "GroundDiagram": _direct(
         "output.ground_states:GroundDiagram",

@@ -6,14 +6,20 @@ import itertools
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from symbethe.algebra.surds import Exact
+from symbethe.algebra.surds import Exact, simplified
 
 Vector = tuple[Exact, ...]
 
 
 def product(left: Sequence[Exact], right: Sequence[Exact | int]) -> Exact:
     """The scalar product."""
-    return sum((x * y for x, y in zip(left, right, strict=True) if x and y), Fraction(0))
+    terms = (x * y for x, y in zip(left, right, strict=True) if x and y)
+    return simplified(sum(terms, Fraction(0)))
+
+
+def divided(vector: Sequence[Exact], divisor: Exact) -> Vector:
+    """Each entry of `vector` over `divisor`."""
+    return tuple(simplified(x / divisor) for x in vector)
 
 
 class Cone:
@@ -79,4 +85,4 @@ def _on_plane(normal: Vector, inwards: Vector, other: Vector) -> Vector:
     step = product(normal, other) / product(normal, inwards)
     moved = [y - step * x for x, y in zip(inwards, other, strict=True)]
     size = abs(next(filter(None, moved)))
-    return tuple(x / size for x in moved)
+    return divided(moved, size)

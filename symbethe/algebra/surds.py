@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -256,6 +256,42 @@ def rational_basis(numbers: Iterable[Exact]) -> tuple[list[Exact], dict[Exact, l
     rows = [[to_fraction(x) for x in row] for row in reduced.tolist()[:rank]]
     basis = [columns[next(k for k, x in enumerate(row) if x)] for row in rows]
     return basis, {x: [row[k] for row in rows] for k, x in enumerate(distinct, 1 + len(surds))}
+
+
+def simplified(number: Exact) -> Exact:
+    """`number`, written as a sum of rational multiples of products of its roots and cosines.
+
+    >>> root = sqrt(Fraction(2))
+    >>> reals.text(simplified(1 / (1 + root)))
+    '-1 + sqrt(2)'
+    """
+    if not isinstance(number, Surd) or isinstance(number, Logarithm):
+        return number
+    basis, coordinates = rational_basis([*_products(frozenset(_atoms(number))), number])
+    return sum((x * c for x, c in zip(basis, coordinates[number], strict=True)), Fraction(0))
+
+
+def _atoms(written: Any) -> Iterator[Exact]:
+    """The square roots and cosines in an expression."""
+    if not isinstance(written, reals.Constant):
+        return
+    if written.head == "sqrt":
+        yield sqrt(written.arguments[0])
+    elif written.head == "cos":
+        yield cos_pi(Fraction(float(written.arguments[0]) / math.pi).limit_denominator(MAX_ORDER))
+    else:
+        yield from (atom for argument in written.arguments for atom in _atoms(argument))
+
+
+@functools.lru_cache(maxsize=64)
+def _products(atoms: frozenset[Exact]) -> list[Exact]:
+    """Products of `atoms` that span the field which they generate."""
+    basis: list[Exact] = [Fraction(1)]
+    while len(wider := rational_basis([*basis, *(x * y for x in basis for y in atoms)])[0]) > len(
+        basis
+    ):
+        basis = wider
+    return basis
 
 
 def _written(number: Exact | int) -> reals.Real:

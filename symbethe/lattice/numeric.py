@@ -193,7 +193,7 @@ def ground_table(family: Family, temperature: object, kind: object) -> GroundTab
     return GroundTable.of(f"{family.settings.title()}, temperature 0", envelope)
 
 
-def check_axis(family: Family, axis: str | None) -> None:
+def _check_axis(family: Family, axis: str | None) -> None:
     """Refuse, before any long work, a quantity that the sides of a line do not have."""
     known = ["magnetization", "energy", *family.settings.graph().observables]
     if axis is not None and axis not in known:
@@ -204,6 +204,7 @@ def diagram(
     family: Family,
     named: Sequence[tuple[str, object]],
     given: Given,
+    axis: str | None,
     digits: int,
     executor: Executor | None,
     progress: Progress | None,
@@ -213,6 +214,7 @@ def diagram(
     from symbethe.phases.diagram.plane import DiagramOrigin, Plane
 
     digits = check_digits(digits)
+    _check_axis(family, axis)
     grids = {str(name): ranges.grid_lines(values, name) for name, values in named}
     axes = _axes(family, list(grids))
     corners = _corners(axes, ((grid[0], grid[-1]) for grid in grids.values()))
@@ -241,13 +243,13 @@ def diagram(
     system = family.free(axes, {}, corners)
     system.require_values(axes)
     plane = Plane(system, origin, columns)
-    rows = rows or plane.default_temperatures()
+    rows = rows or (plane.coexistence_temperatures() if axis else plane.default_temperatures())
     lines, regions, unresolved, notes, sides = plane.map(rows, digits, executor, progress)
     extent = (columns[0], columns[-1]), (rows[0], rows[-1])
     source = DiagramOrigin(system, origin, columns, rows)
     name = named[0][0]
     return Diagram(
-        title, name, lines, regions, extent, notes, against, source, (), unresolved, sides
+        title, name, lines, regions, extent, notes, against, source, (), unresolved, sides, axis
     )
 
 

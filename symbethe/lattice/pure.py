@@ -569,8 +569,7 @@ class Lattice(Stored):
             if axis is not None:
                 raise InputError("a diagram at zero temperature takes no --axis")
             return warned(numeric.ground_diagram(self._family, axes, digits))
-        numeric.check_axis(self._family, axis)
-        return warned(numeric.diagram(self._family, axes, given, digits, *workers)._against(axis))
+        return warned(numeric.diagram(self._family, axes, given, axis, digits, *workers))
 
 
 def hypercubic(d: int, **settings: Any) -> Lattice:

@@ -167,7 +167,9 @@ class Diagram(ResultTable):
         estimates: Sequence[PhaseLine] = (),
         unresolved: Sequence[tuple[Extent, Extent]] = (),
         sides: Sequence[LineSides] = (),
+        axis: str | None = None,
     ) -> None:
+        self._axis = axis
         self._unsolved_sides = sides
         self.unresolved = tuple(unresolved)
         self.against, self._origin, self._estimates = against, origin, estimates
@@ -224,11 +226,6 @@ class Diagram(ResultTable):
     def __reduce_ex__(self, protocol: object) -> Any:
         self._sides  # noqa: B018, since a pickle keeps their values, and not how to get them
         return super().__reduce_ex__(protocol)
-
-    def _against(self, axis: str | None) -> Diagram:
-        """The same, with the quantity `axis` in its picture and in its table."""
-        self._axis = axis
-        return self
 
     @cached_property
     def points(self) -> tuple[SpecialPoint, ...]:
@@ -395,7 +392,9 @@ class Diagram(ResultTable):
                     panel.plot(ends, heights, ms=4.5, **_STYLES[marked[place]])
         panel.set(xlabel=axes.label(axis), ylabel=axes.of_parameter(self.against))
         if not ax:
-            panel.set_ylim(*map(float, self._ranges[1]))
+            bottom, top = map(float, self._ranges[1])
+            highest = max((curve.temperature.max() for curve in self.lines), default=top)
+            panel.set_ylim(bottom, min(top, bottom + 1.15 * (highest - bottom)))
             axes.legend_below(figure, [panel], columns=3)
         return figure
 

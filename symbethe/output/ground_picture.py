@@ -82,7 +82,7 @@ def draw_foot(panel: Any, stretches: Sequence[tuple[Exact, Exact, Plateau]]) -> 
         left, right = float(low), float(high)
         strip.axvspan(left, right, color=colour, alpha=_FILL, linewidth=0)
         width = np.ptp(strip.transData.transform([(left, 0), (right, 0)])[:, 0])
-        state, m = states_latex(plateau.states), f"m = {short_latex(plateau['magnetization'])}"
+        state, m = states_latex(plateau), f"m = {short_latex(plateau['magnetization'])}"
         for words in filter(None, (state and rf"{state},\ {m}", state, m)):
             text = strip.text((left + right) / 2, 0.45, f"${words}$", **_TEXT | {"fontsize": 7})
             if text.get_window_extent().width < width:

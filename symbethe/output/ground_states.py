@@ -71,6 +71,7 @@ class GroundPhase(Result):
         self.phase = plateau.phase
         self.phases = tuple(phases) or (plateau.phase,)
         self.states = plateau.states
+        self._states_latex = states_latex(plateau)
         self._energy = energy
         self._corners = [list(corner) for corner in corners]
         self._margins = list(margins)
@@ -94,7 +95,7 @@ class GroundPhase(Result):
         """Its JSON form."""
         data: dict[str, Any] = {"kind": self.kind, "phase": self.phase, "states": self.states}
         if self.kind == "region":
-            data["inequalities"] = [f"{spell_form(margin)} >= 0" for margin in self._margins]
+            data["inequalities"] = [f"{_spell(margin)} >= 0" for margin in self._margins]
         else:
             data["phases"] = list(self.phases)
             data["points"] = [[x.text for x in corner] for corner in self._corners]
@@ -102,16 +103,21 @@ class GroundPhase(Result):
             data["value"], data["temperature"] = data["points"][0]
         if self._corners:
             data["vertices"] = [list(map(_exact_text, corner)) for corner in self._corners]
-        return data | {"energy": spell_form(self._energy)} | super().as_dict()
+        return data | {"energy": _spell(self._energy)} | super().as_dict()
 
     def _label(self) -> list[str]:
         """The LaTeX of its state, of m and of the entropy; the first may be empty."""
         numbers = (short_latex(self._values[name]) for name in ("magnetization", "entropy"))
-        return [states_latex(self.states), *numbers]
+        return [self._states_latex, *numbers]
 
     def __repr__(self) -> str:
         m, entropy = (_exact_text(self._values[name]) for name in ("magnetization", "entropy"))
-        return f"<{self.phase}: E = {spell_form(self._energy)}, m = {m}, S = {entropy}>"
+        return f"<{self.phase}: E = {_spell(self._energy)}, m = {m}, S = {entropy}>"
+
+
+def _spell(form: Form) -> str:
+    """A linear `form` in sympy's syntax, with exact coefficients."""
+    return spell_form(form, decimals=False)
 
 
 def _exact_text(value: Value) -> str:
@@ -127,14 +133,13 @@ def short_latex(value: Value) -> str:
     return text.replace("log", r"\ln").replace("*", r"\,").replace("sqrt", r"\surd")
 
 
-def states_latex(states: Sequence[Sequence[str]]) -> str:
-    """States of some cells, with arrows if all the values are 1 or -1."""
-    arrows = {"1": r"{\uparrow}", "-1": r"{\downarrow}"}
-    values = {x for state in states for x in state}
-    if values == {"1", "-1"}:
-        return r";\,".join("".join(arrows[x] for x in state) for state in states)
-    cells = (",".join(f"{{{x}}}" for x in state) for state in states)
-    return r"\,".join(f"({cell})" for cell in cells)
+def states_latex(plateau: Plateau) -> str:
+    """The typical states of its cells, with arrows for Ising spins."""
+    if plateau.is_ising:
+        arrows = {"1": r"{\uparrow}", "-1": r"{\downarrow}"}
+        return r";\,".join("".join(arrows[x] for x in state) for state in plateau.states)
+    cells = (",".join(state) for state in plateau.states)
+    return r"\,".join(f"({cell})" for cell in cells).replace("-", "{-}")
 
 
 def _simplest(margin: Vector) -> Vector:
@@ -207,7 +212,7 @@ class GroundDiagram(ResultTable):
         axes = (column_name(x, _COLUMNS, "parameter") for x in (self.parameter, self.against))
         yield [*axes, *_COLUMNS]
         for number, part in enumerate((*self.regions, *self.lines, *self.points), 1):
-            energy = spell_form(part._energy)
+            energy = _spell(part._energy)
             rest = [part._values[name].text for name in ("magnetization", "entropy")]
             for corner in part._corners:
                 words = part.kind, str(number), " / ".join(part.phases)
@@ -303,10 +308,10 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
         blocks = ["\n".join(map(comment, self._preamble))]
         for state in self._states:
             cells = "".join(f", ({', '.join(x)})" for x in state.states)
-            lines = [comment(state.phase + cells), f"E = {spell_form(state._energy)}"]
+            lines = [comment(state.phase + cells), f"E = {_spell(state._energy)}"]
             lines.append(f"m = {_exact_text(state._values['magnetization'])}")
             lines.append(f"S = {_exact_text(state._values['entropy'])}")
-            lines += (" >= ".join(map(spell_form, _sides(x))) for x in state._margins)
+            lines += (" >= ".join(map(_spell, _sides(x))) for x in state._margins)
             blocks.append("\n".join(lines))
         return "\n\n".join(blocks) + "\n"
 

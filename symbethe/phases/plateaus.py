@@ -46,6 +46,12 @@ class Plateau:
         """Its name, by the symmetry that it breaks."""
         return name_of_ground_state(self._ground)
 
+    @property
+    def is_ising(self) -> bool:
+        """Whether all its spins are 1 or -1."""
+        sites = self._ground.system.declared.sites
+        return all(set(site.spins.values) == {1, -1} for site in sites)
+
     @cached_property
     def states(self) -> list[list[str]]:
         """A typical state of each kind of cell."""

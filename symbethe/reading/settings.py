@@ -430,11 +430,14 @@ def spell_law(law: Law) -> str:
     return f"{law.name}:{','.join(numbers)}".rstrip(":")
 
 
-def spell_form(form: Form) -> str:
-    """A polynomial in parameters as it would be typed."""
+def spell_form(form: Form, decimals: bool = True) -> str:
+    """A polynomial in parameters as it would be typed, with `decimals` or only with fractions."""
     parts = []
     for names, c in form.terms:
-        number = spell(c) if isinstance(c, Fraction) else reals.text(c, bool(names))
+        if isinstance(c, Fraction):
+            number = spell(c) if decimals else str(c)
+        else:
+            number = reals.text(c, bool(names))
         parts.append("*".join(names) if names and c == 1 else "*".join([number, *names]))
     return " + ".join(parts).replace("-1*", "-").replace("+ -", "- ") or "0"
 

@@ -15,9 +15,9 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from symbethe.algebra.cones import Cone, Vector, product
+from symbethe.algebra.cones import Cone, Vector, divided, product
 from symbethe.algebra.forms import Form
-from symbethe.algebra.surds import Exact
+from symbethe.algebra.surds import Exact, simplified
 from symbethe.cavity.system import System
 from symbethe.errors import InputError, LimitError
 from symbethe.model.graph import COUPLING, CRYSTAL_FIELD, FIELD
@@ -57,7 +57,7 @@ class Domain(NamedTuple):
 
 def difference(first: Vector, second: Vector) -> Vector:
     """`first` less `second`."""
-    return tuple(x - y for x, y in zip(first, second, strict=True))
+    return tuple(simplified(x - y) for x, y in zip(first, second, strict=True))
 
 
 def public_name(parameter: str) -> str:
@@ -117,20 +117,20 @@ class Envelope:
             sum((share * base.levels[k][axis] for k, share in shares.items()), _ZERO)
             for axis in range(len(steps))
         ]
-        return tuple(-product(mean, column) for column in zip(*self._steps, strict=True))
+        return divided([product(mean, column) for column in zip(*self._steps, strict=True)], -_ONE)
 
     def _domain(self, number: int) -> Domain:
         cone = self._cone
         rivals = tuple(cone.normals[k][:-1] for k in cone.facets(on=number) if k)
         spanning = [*(ray for ray, tight in cone.rays.items() if number in tight), *cone.lines]
         scale, *rest, _ = generic_point(spanning)
-        return Domain(cone.normals[number][:-1], rivals, tuple(x / scale for x in rest))
+        return Domain(cone.normals[number][:-1], rivals, divided(rest, scale))
 
     @property
     def vertices(self) -> list[Vector]:
         """The points at which so many domains meet that no direction keeps them all, in order."""
         rays = () if self._cone.lines else self._cone.rays
-        return sorted(tuple(x / ray[0] for x in ray[1:-1]) for ray in rays if ray[0])
+        return sorted(divided(ray[1:-1], ray[0]) for ray in rays if ray[0])
 
     def at(self, point: Vector) -> list[Domain]:
         """The domains that hold `point`."""
@@ -156,7 +156,7 @@ def corners_within(box: Ranges, margins: Sequence[Vector]) -> list[Vector]:
         unit = [Fraction(j == k) for j in range(len(box))]
         walls += [(-low, *unit), (high, *(-x for x in unit))]
     rays = Cone(len(box) + 1, [*walls, *margins]).rays
-    corners = sorted(tuple(x / ray[0] for x in ray[1:]) for ray in rays)
+    corners = sorted(divided(ray[1:], ray[0]) for ray in rays)
     if len(corners) < 3:
         return corners
 

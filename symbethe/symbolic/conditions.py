@@ -286,5 +286,10 @@ class EventCatalogue:
 
 
 def _contains(wider: Subspace, other: Subspace) -> bool:
-    """Whether the subspace `wider` holds the `other`, or by its size an image of that."""
+    """Whether the subspace `wider` holds the `other`, or by its size an image of that.
+
+    It does not if symmetry singles out each as a direction of its own among equal modes.
+    """
+    if wider.eigenspace is not None and wider.eigenspace == other.eigenspace:
+        return False
     return len(wider.fields) > len(other.fields) or wider.partition == other.partition

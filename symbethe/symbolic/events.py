@@ -44,12 +44,14 @@ _MOST_MIXED = 8  # of the modes with one eigenvalue, those whose sums and differ
 class Subspace(NamedTuple):
     """The orbits merged by `partition`. Each of the `fields` is an orbit and its reference.
 
-    `mode` is, for each orbit, a direction in which it leaves the most symmetric subspace.
+    `mode` is, for each orbit, a direction in which it leaves the most symmetric subspace. If that
+    is the only direction of its eigenspace that the partition allows, `eigenspace` labels that.
     """
 
     partition: Partition
     fields: list[tuple[int, int]]
     mode: tuple[float, ...] = ()
+    eigenspace: int | None = None
 
     @classmethod
     def of(cls, equations: CavityEquations, partition: Partition, mode: Any = ()) -> Subspace:
@@ -250,10 +252,16 @@ class EventPolynomials:
         return Ratio(dot(second, left).top).top
 
     def quartic(self, wider: Subspace) -> fmpq_mpoly | None:
-        """What vanishes at a tricritical point; None unless a symmetry reverses the mode."""
+        """What vanishes at a tricritical point; None unless a symmetry reverses the mode.
+
+        To second order the mode drives the fields that are even under that symmetry, of which some
+        may break another.
+        """
         phase = self.symmetric
-        if not (basis := self._odd_basis(wider)):
+        if not (swap := self._reversal(wider)):
             return None
+        basis = _odd_basis(wider, swap)
+        driven = Subspace.of(self._table, number(min(a, swap[a]) for a in wider.partition))
         dual = (basis.transpose() * basis).inv() * basis.transpose()
         columns = basis.transpose().tolist()
         duals = dual.tolist()
@@ -262,10 +270,10 @@ class EventPolynomials:
         mode = [dot(right, row) for row in basis.tolist()]
         rows = [
             [*row, self._derivative(field, phase, wider, mode, mode) * -1]
-            for row, field in zip(self.jacobian(phase, phase), phase.fields, strict=True)
+            for row, field in zip(self.jacobian(phase, driven), driven.fields, strict=True)
         ]
         *shift, scale = _kernel(rows, Ratio(self._ring.constant(1)))
-        even = wider.coordinates(phase.on_orbits(shift, 0))
+        even = wider.coordinates(driven.on_orbits(shift, 0))
         third = [
             self._derivative(field, phase, wider, mode, mode, mode) * scale
             + self._derivative(field, phase, wider, mode, even) * 3
@@ -273,8 +281,8 @@ class EventPolynomials:
         ]
         return Ratio(dot([dot(third, row) for row in duals], left).top).top
 
-    def _odd_basis(self, wider: Subspace) -> fmpq_mat | None:
-        """The fields that are odd under the symmetry that reverses the mode, if there is one."""
+    def _reversal(self, wider: Subspace) -> Partition | None:
+        """The symmetry between the orbits of `wider` that reverses its mode, if there is one."""
         merged = self._table.merged(wider.partition)
         count = max(wider.partition) + 1
         orbits = [wider.partition.index(a) for a in range(count)]
@@ -287,10 +295,7 @@ class EventPolynomials:
             merged, Point(0)
         ):
             return None
-        odd = ([(b == a) - (b == swap[a]) for b in wider.partition] for a in range(count))
-        rows = list(zip(*map(wider.coordinates, odd), strict=True))
-        kept = independent_columns(rows)
-        return fmpq_mat([[row[k] for k in kept] for row in rows])
+        return swap
 
     @cached_property
     def orders(self) -> list[Subspace]:
@@ -320,9 +325,11 @@ class EventPolynomials:
                     mode = np.round(logs / size, _DIGITS).tolist()
                     labels = list(zip(symmetric.partition, mode, strict=True))
                     partition = equations.symmetry(labels, Point(0))
-                    if k < len(singles) or _is_singled_out(space, partition):
+                    label = int(own.argmax()) if _is_singled_out(space, partition) else None
+                    if k < len(singles) or label is not None:
                         shape = tuple(sorted(equations.merged(number(partition)).sizes))
-                        found.setdefault((shape, *own), Subspace.of(equations, partition, mode))
+                        order = Subspace.of(equations, partition, mode)._replace(eigenspace=label)
+                        found.setdefault((shape, *own), order)
         distinct = {x.partition: x for x in found.values() if len(x.fields) > len(symmetric.fields)}
         return sorted(distinct.values(), key=lambda x: len(x.fields))
 
@@ -355,6 +362,14 @@ class EventPolynomials:
                 for inputs in (self.cavity.inputs(*field) for field in whole.fields)
             ]
         )
+
+
+def _odd_basis(wider: Subspace, swap: Partition) -> fmpq_mat:
+    """The fields of `wider` that are odd under a `swap` of its orbits."""
+    odd = ([(b == a) - (b == swap[a]) for b in wider.partition] for a in range(len(swap)))
+    rows = list(zip(*map(wider.coordinates, odd), strict=True))
+    kept = independent_columns(rows)
+    return fmpq_mat([[row[k] for k in kept] for row in rows])
 
 
 def _is_singled_out(space: Any, partition: Partition) -> bool:

@@ -132,6 +132,19 @@ class Plane:
         step = Fraction(f"{_HEADROOM * found / DEFAULT_ROWS:.2g}")
         return [step * k for k in range(DEFAULT_ROWS + 1)]
 
+    def coexistence_temperatures(self) -> Sequence[Fraction]:
+        """Rows that crowd below the top of the hottest jump, where its two sides close in."""
+        rows = self.default_temperatures()
+        lines = self.map(rows, FLOAT_DIGITS, None, None).lines
+        jumps = [_floats(x)[1] for line in lines if line.kind == "first" for x in line.places]
+        if not jumps or not (top := max(jumps)):
+            return rows
+        crowded = (top * (1 - (k / DEFAULT_ROWS) ** 2) for k in range(1, DEFAULT_ROWS))
+        hottest = _HEADROOM * max(_floats(x)[1] for line in lines for x in line.places)
+        hotter = (row for row in rows if top < row < hottest)
+        rounded = (Fraction(f"{x:.4g}") for x in (*crowded, hottest))
+        return sorted({Fraction(0), *rounded, *hotter})
+
     def map(
         self,
         heights: Sequence[Fraction],
