@@ -77,6 +77,7 @@ COMMANDS = [
     "diagram star.toml --set J=0.5:2:4",
     "diagram three-spin-triangle.toml --field 0:3:16",
     "diagram clock.toml --field 0:1:11",
+    "diagram j1-j2-antiferromagnet.toml --field 0:8 --set J2=-1:2 --temperature 0",
     "critical hypercube:3 --disorder 1:1/2,-1:1/2",
     "critical hypercube:4 --disorder 1:1/2,-1:1/2",
     "critical hypercube:4 --loops",

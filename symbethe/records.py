@@ -171,7 +171,7 @@ KINDS: dict[str, Kind] = {
     "Sweep": _direct("output.sweep:Sweep", "_line _digits _family _chosen solutions branches"),
     "Place": Kind("phases.diagram.frame:Place", "parameter height"),
     "PhaseLine": Kind("phases.diagram.plane:PhaseLine", "kind places phases"),
-    "Region": Kind("phases.diagram.plane:Region", "name parameter height variant oscillates"),
+    "Region": Kind("phases.diagram.regions:Region", "name parameter height variant oscillates"),
     "SpecialPoint": _direct("output.diagram:SpecialPoint", f"{_RESULT} kind _exact _line _origin"),
     "Curve": Kind("output.diagram:Curve", "kind parameter temperature"),
     "RoughCurve": Kind(

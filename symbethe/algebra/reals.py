@@ -61,11 +61,23 @@ def combine(head: str, left: Real | int, right: Real | int) -> Real:
         return a
     if (head == "+" and a == 0) or (head == "*" and (a == 1 or b == 0)):
         return b
+    if head == "+" and (size := _negated(b)) is not None:
+        return combine("-", a, size)
     if head == "/" and isinstance(b, Fraction) and b.denominator > 1:
         return combine("/", combine("*", b.denominator, a), b.numerator)
     if head == "/" and isinstance(b, Constant) and b.head == "/":
         return combine("/", combine("*", a, b.arguments[1]), b.arguments[0])
     return Constant(head, (a, b))
+
+
+def _negated(number: Real) -> Real | None:
+    """Minus `number`, if that is written with a minus in front."""
+    if isinstance(number, Fraction):
+        return -number if number < 0 else None
+    factor = number.arguments[0] if number.head == "*" else None
+    if isinstance(factor, Fraction) and factor < 0:
+        return combine("*", -factor, number.arguments[1])
+    return None
 
 
 def log(number: Real) -> Real:

@@ -263,7 +263,7 @@ def simplified(number: Exact) -> Exact:
 
     >>> root = sqrt(Fraction(2))
     >>> reals.text(simplified(1 / (1 + root)))
-    '-1 + sqrt(2)'
+    'sqrt(2) - 1'
     """
     if not isinstance(number, Surd) or isinstance(number, Logarithm):
         return number

@@ -23,7 +23,8 @@ from symbethe.disorder.transitions import DISCONTINUOUS, ESTIMATED, EnsembleSear
 from symbethe.errors import LimitError
 from symbethe.model.point import BETA
 from symbethe.phases.diagram.frame import Extent, Place
-from symbethe.phases.diagram.plane import PhaseLine, Region
+from symbethe.phases.diagram.plane import PhaseLine
+from symbethe.phases.diagram.regions import Region
 from symbethe.phases.naming import PARAMAGNET
 
 MAX_COLUMNS = 11

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from symbethe.algebra import reals
 from symbethe.algebra.rationals import spell
 from symbethe.algebra.values import Value
-from symbethe.errors import InputError, SolverError, quote
-from symbethe.output import axes
+from symbethe.errors import SolverError
 from symbethe.output.export import ResultTable, column_name
-from symbethe.output.labels import place_names
 from symbethe.phases.diagram.frame import Extent, Place
-from symbethe.phases.diagram.plane import DiagramOrigin, PhaseLine, Region
+from symbethe.phases.diagram.plane import DiagramOrigin, PhaseLine
+from symbethe.phases.diagram.regions import Region
 from symbethe.phases.diagram.sides import LineSides, Side
 from symbethe.phases.transition import AlgebraicPoint
 from symbethe.reading.numbers import check_digits
@@ -34,31 +33,6 @@ if TYPE_CHECKING:
     from symbethe.symbolic.special_points import ExactCoordinates
 
 
-def _point(marker: str, label: str, face: str = "black") -> dict[str, Any]:
-    return {"color": "black", "ls": "", "marker": marker, "mfc": face, "label": label, "zorder": 3}
-
-
-_STYLES: dict[str, dict[str, Any]] = {
-    "continuous": {"color": axes.BLUE, "label": "continuous"},
-    "first": {"color": axes.ORANGE, "ls": "--", "label": "first order"},
-    "instability": {"color": axes.GREEN, "ls": "-.", "label": "instability"},
-    "nishimori": {"color": "0.5", "ls": ":", "label": "Nishimori line"},
-    "tricritical": _point("o", "tricritical point"),
-    "critical": _point("o", "critical point", "white"),
-    "critical_end": _point("s", "critical end point"),
-    "triple": _point("^", "triple point"),
-    "bicritical": _point("D", "bicritical point"),
-    "tetracritical": _point("D", "tetracritical point", "white"),
-    "multicritical": _point("D", "multicritical point"),
-}
-_ROUGH: dict[str, Any] = {"marker": "o", "ms": 3, "mfc": "white", "capsize": 1.5, "lw": 1}
-_UNSETTLED: dict[str, Any] = {
-    "marker": "x",
-    "s": 8,
-    "linewidths": 0.6,
-    "color": "0.65",
-    "label": "recursion does not settle",
-}
 _TITLES = ("kind", "line", "phases")
 
 
@@ -230,7 +204,7 @@ class Diagram(ResultTable):
     @cached_property
     def points(self) -> tuple[SpecialPoint, ...]:
         """The special points, each of which can give more digits."""
-        marked = (x for x in self._lines if "marker" in _STYLES[x.kind])
+        marked = (x for x in self._lines if x.is_point)
         return tuple(SpecialPoint(x, self._origin) for x in marked)
 
     @property
@@ -289,114 +263,11 @@ class Diagram(ResultTable):
 
         A quantity, such as ``"magnetization"``, may be the `axis` in place of the parameter.
         """
+        from symbethe.output import diagram_picture
+
         if axis := axis or self._axis:
-            return self._plot_coexistence(axis, ax, style)
-        figure, (panel,) = (
-            (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), self._title)
-        )
-        handles, label = dict[str, Any](), style.pop("label", axes.plain(self._title))
-        special: list[Any] = []
-        marked = {line.places[0] for line in self._lines if "marker" in _STYLES[line.kind]}
-        for k, (kind, x, temperature) in enumerate(self.lines):
-            if "marker" not in _STYLES[kind] and len(x) == 1 and self._lines[k].places[0] in marked:
-                continue
-            own: dict[str, Any] = {"marker": "." * (len(x) == 1), "ms": 4.5} | _STYLES[kind] | style
-            if ax:
-                own["label"] = None if k else label
-            bottom, top = map(float, self._ranges[1])
-            inside = ((bottom <= temperature) & (temperature <= top)).all()
-            if len(x) == 1 and not inside:
-                continue
-            # Points that would hide one another are drawn hollow, each larger than the last.
-            at = np.array([x[0], temperature[0]]) / [float(b - a) for a, b in self._ranges]
-            if "marker" in _STYLES[kind] and (
-                near := sum(np.abs(at - y).max() < 0.015 for y in special)
-            ):
-                own |= {"ms": 4.5 + 5 * near, "mfc": "none", "mew": 0.7}
-            special += [at] * ("marker" in _STYLES[kind])
-            (handles[kind],) = panel.plot(x, temperature, clip_on=not inside, **own)
-        for kind, _, x, temperature, across_error, up_error in self.estimates:
-            own = _ROUGH | _STYLES[kind] | style
-            own["label"] = (
-                None
-                if ax and (handles or not label)
-                else label
-                if ax
-                else f"{own['label']} (estimate)"
-            )
-            handles[f"{kind} estimate"] = panel.errorbar(
-                x, temperature, up_error, across_error, **own
-            )
-        across, up = (axes.of_parameter(x) for x in (self.parameter, self.against))
-        panel.set(xlabel=across, ylabel=up)
-        if ax:
-            return figure
-        (left, right), (bottom, top) = (map(float, ends) for ends in self._ranges)
-        if unsettled := [region[1:3] for region in self._regions if region.oscillates]:
-            handles["unsettled"] = panel.scatter(*np.array(unsettled).T, **_UNSETTLED)
-        if handles:
-            figure.legend(
-                handles=list(handles.values()),
-                loc="outside lower center",
-                ncols=3,
-                frameon=False,
-                fontsize=8,
-            )
-        panel.set(xlim=(left, right), ylim=(bottom, top))
-        panel.spines[:].set_zorder(0)  # a line may run along the frame
-        self._draw_foot(panel)
-        place_names(panel, self._regions)
-        return figure
-
-    def _draw_foot(self, panel: Axes) -> None:
-        """Mark the ground states below a diagram that reaches T = 0."""
-        from symbethe.output.ground_picture import draw_foot
-        from symbethe.phases.plateaus import Staircase
-
-        origin = self._origin
-        if (
-            not origin
-            or origin.system.is_pooled
-            or self.against != "temperature"
-            or self._ranges[1][0]
-        ):
-            return
-        (axis,) = origin.origin.parameters
-        try:
-            stretches = Staircase(origin.system, axis, *self._ranges[0], 10).stretches
-        except (InputError, SolverError):  # critical at T = 0 gives the reason
-            return
-        draw_foot(panel, stretches)
-
-    def _plot_coexistence(self, axis: str, ax: Axes | None, style: dict[str, Any]) -> Figure:
-        """Both sides of each line against the quantity `axis`, shaded between those of a jump."""
-        if any(axis not in side for side, _ in self.sides) or (self._lines and not self.sides):
-            raise InputError(f"the lines of this diagram have no quantity {quote(axis)}")
-        figure, (panel,) = (
-            (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), self._title)
-        )
-        marked = {x.places[0]: x.kind for x in self._lines if "marker" in _STYLES[x.kind]}
-        for line, curve, pair in zip(self._lines, self.lines, self.sides, strict=False):
-            own: dict[str, Any] = _STYLES[line.kind] | {"ls": "-"} | style
-            first, second = (side[axis] for side in pair)
-            if line.kind == "first":
-                is_known = np.isfinite(first)
-                across = np.append(first[is_known], second[is_known][::-1])
-                up = np.append(curve.temperature[is_known], curve.temperature[is_known][::-1])
-                panel.fill(across, up, color=own["color"], alpha=0.2, lw=0, label="coexistence")
-                panel.plot(second, curve.temperature, **own)
-            panel.plot(first, curve.temperature, **own)
-            for k, place in enumerate(line.places):
-                if place in marked:
-                    ends, heights = [first[k], second[k]], [curve.temperature[k]] * 2
-                    panel.plot(ends, heights, ms=4.5, **_STYLES[marked[place]])
-        panel.set(xlabel=axes.label(axis), ylabel=axes.of_parameter(self.against))
-        if not ax:
-            bottom, top = map(float, self._ranges[1])
-            highest = max((curve.temperature.max() for curve in self.lines), default=top)
-            panel.set_ylim(bottom, min(top, bottom + 1.15 * (highest - bottom)))
-            axes.legend_below(figure, [panel], columns=3)
-        return figure
+            return diagram_picture.draw_coexistence(self, axis, ax, style)
+        return diagram_picture.draw(self, ax, style)
 
     def __repr__(self) -> str:
         kinds = ", ".join(line.kind for line in (*self._lines, *self._estimates)) or "none found"

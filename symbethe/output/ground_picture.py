@@ -10,12 +10,14 @@ import numpy as np
 
 from symbethe.algebra.surds import Exact
 from symbethe.output import axes
-from symbethe.output.ground_states import GroundDiagram, GroundPhase, short_latex, states_latex
+from symbethe.output.ground_labels import short_latex, states_latex
 from symbethe.phases.plateaus import Plateau
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from symbethe.output.ground_states import GroundDiagram, GroundPhase
 
 _TEXT: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
 _FILL = 0.25  # the opacity of a region

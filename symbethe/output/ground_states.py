@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from symbethe.algebra import reals, typeset
+from symbethe.algebra import typeset
 from symbethe.algebra.cones import Vector, product
 from symbethe.algebra.forms import Form
 from symbethe.algebra.rationals import common_unit
@@ -15,6 +15,7 @@ from symbethe.algebra.surds import Surd
 from symbethe.algebra.values import Value
 from symbethe.output import latex
 from symbethe.output.export import ResultTable, column_name
+from symbethe.output.ground_labels import exact_text, short_latex, states_latex
 from symbethe.output.sheet import Equation, Sheet, Table, comment
 from symbethe.phases.plateaus import Plateau, notes_of
 from symbethe.reading.settings import spell_form
@@ -102,7 +103,7 @@ class GroundPhase(Result):
         if len(self._corners) == 1:
             data["value"], data["temperature"] = data["points"][0]
         if self._corners:
-            data["vertices"] = [list(map(_exact_text, corner)) for corner in self._corners]
+            data["vertices"] = [list(map(exact_text, corner)) for corner in self._corners]
         return data | {"energy": _spell(self._energy)} | super().as_dict()
 
     def _label(self) -> list[str]:
@@ -111,35 +112,13 @@ class GroundPhase(Result):
         return [self._states_latex, *numbers]
 
     def __repr__(self) -> str:
-        m, entropy = (_exact_text(self._values[name]) for name in ("magnetization", "entropy"))
+        m, entropy = (exact_text(self._values[name]) for name in ("magnetization", "entropy"))
         return f"<{self.phase}: E = {_spell(self._energy)}, m = {m}, S = {entropy}>"
 
 
 def _spell(form: Form) -> str:
     """A linear `form` in sympy's syntax, with exact coefficients."""
     return spell_form(form, decimals=False)
-
-
-def _exact_text(value: Value) -> str:
-    exact = value.exact
-    return value.text if exact is None or reals.roots_in(exact) else reals.text(exact)
-
-
-def short_latex(value: Value) -> str:
-    """An exact form that is short enough for a label, or else four digits."""
-    text = _exact_text(value)
-    if text == value.text != "0" or len(text) > 14:
-        return f"{float(value.text):.4g}"
-    return text.replace("log", r"\ln").replace("*", r"\,").replace("sqrt", r"\surd")
-
-
-def states_latex(plateau: Plateau) -> str:
-    """The typical states of its cells, with arrows for Ising spins."""
-    if plateau.is_ising:
-        arrows = {"1": r"{\uparrow}", "-1": r"{\downarrow}"}
-        return r";\,".join("".join(arrows[x] for x in state) for state in plateau.states)
-    cells = (",".join(state) for state in plateau.states)
-    return r"\,".join(f"({cell})" for cell in cells).replace("-", "{-}")
 
 
 def _simplest(margin: Vector) -> Vector:
@@ -309,8 +288,8 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
         for state in self._states:
             cells = "".join(f", ({', '.join(x)})" for x in state.states)
             lines = [comment(state.phase + cells), f"E = {_spell(state._energy)}"]
-            lines.append(f"m = {_exact_text(state._values['magnetization'])}")
-            lines.append(f"S = {_exact_text(state._values['entropy'])}")
+            lines.append(f"m = {exact_text(state._values['magnetization'])}")
+            lines.append(f"S = {exact_text(state._values['entropy'])}")
             lines += (" >= ".join(map(_spell, _sides(x))) for x in state._margins)
             blocks.append("\n".join(lines))
         return "\n\n".join(blocks) + "\n"

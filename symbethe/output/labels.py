@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symbethe.phases.diagram.plane import Region
+from symbethe.phases.diagram.regions import Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -22,7 +22,8 @@ from symbethe.disorder.exact.instabilities import Instability, ParamagnetPath, i
 from symbethe.disorder.exact.paramagnet import Paramagnet
 from symbethe.model.laws import FACTOR, FiniteLaw
 from symbethe.phases.diagram.frame import Place
-from symbethe.phases.diagram.plane import PhaseLine, Region
+from symbethe.phases.diagram.plane import PhaseLine
+from symbethe.phases.diagram.regions import Region
 from symbethe.phases.naming import PARAMAGNET
 
 _MEETING_WIDTH = 2.5e-4  # the part of a step to which a multicritical point is bracketed

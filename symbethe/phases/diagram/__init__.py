@@ -4,5 +4,6 @@
 2. `lines` takes the crossings on those as seeds, from which `tracing` follows each line.
 3. `ends` finds what a line ends in, and `special_points` solves for that. `feet` takes it to T = 0.
 4. `doubts` gathers what is left unresolved.
-5. `sides` gives the quantities on both sides of each line, once they are asked for.
+5. `sides` gives the quantities on both sides of each line, once they are asked for, and
+   `regions` labels the phases between them.
 """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -12,10 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symbethe import tasks
-from symbethe.algebra.digits import precision
 from symbethe.algebra.values import Value
 from symbethe.caveats import GlassInstability, Oscillation
-from symbethe.cavity.floats import Floats
 from symbethe.cavity.system import System
 from symbethe.errors import SolverError
 from symbethe.model.point import Point
@@ -24,6 +21,7 @@ from symbethe.phases.diagram import doubts
 from symbethe.phases.diagram.frame import Box, Extent, Frame, Place, axes_of
 from symbethe.phases.diagram.grid import Grid, is_symmetric, overhang
 from symbethe.phases.diagram.lines import Line, Network, is_in_frame
+from symbethe.phases.diagram.regions import Region, told_apart
 from symbethe.phases.diagram.sides import LineSides
 from symbethe.phases.minima import MinimumFinder
 from symbethe.phases.naming import name_of
@@ -32,7 +30,6 @@ from symbethe.phases.segment import hottest_beta
 from symbethe.phases.tolerances import (
     CLEAR_GROWTH,
     COLDEST,
-    NO_MOMENT,
     OVERHANG,
     SMALLEST_JUMP_IN_DIAGRAM,
 )
@@ -40,7 +37,6 @@ from symbethe.states.equilibrium import OSCILLATES
 from symbethe.states.phase import Phase
 from symbethe.states.precision import check_beta
 from symbethe.states.stability import spectrum
-from symbethe.states.thermodynamics import measure
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -62,19 +58,10 @@ class PhaseLine(NamedTuple):
     phases: tuple[str, ...] = ()
     locate: Callable[[int], Place] | None = None
 
-
-class Region(NamedTuple):
-    """A point within the phase of this `name`.
-
-    A `variant` tells it from one of the same name that it coexists with. Where it `oscillates`,
-    the recursion does not settle on it.
-    """
-
-    name: str
-    parameter: float
-    height: float
-    variant: str = ""
-    oscillates: bool = False
+    @property
+    def is_point(self) -> bool:
+        """Whether it is a special point."""
+        return self.kind not in ("continuous", "first", "instability", "nishimori")
 
 
 class PhaseMap(NamedTuple):
@@ -185,7 +172,10 @@ class Plane:
             notes.append(doubts.note(frame, unresolved))
         regions = self._regions(frame, grid)
         for line in network.lines:
-            regions = self._told_apart(frame, network, line, regions)
+            middle = network.middle(line)
+            name, *others = {self._name(phase, middle.point) for phase in middle.solutions}
+            if middle.kind == "first" and not others:
+                regions = told_apart(regions, name, frame, line.trace.positions, middle)
         lines = [line for line, _ in traced] + points
         return PhaseMap(lines, regions + unsettled, unresolved, notes, [x for _, x in traced])
 
@@ -203,49 +193,6 @@ class Plane:
         names = sorted(self._name(phase, middle.point) for phase in middle.sides if phase)
         sides = LineSides(self._system, knots, network.crossings(line), digits)
         return PhaseLine(middle.kind, [knot.place for knot in knots], tuple(names)), sides
-
-    def _told_apart(
-        self, frame: Frame, network: Network, line: Line, regions: list[Region]
-    ) -> list[Region]:
-        """`regions`, with a variant for those beside a `line` between phases of one name."""
-        middle, run = network.middle(line), line.trace.positions
-        names = {self._name(phase, middle.point) for phase in middle.solutions}
-        if middle.kind != "first" or len(names) > 1 or len(run) < 2:
-            return regions
-        with precision(64):
-            pair = [vars(measure(phase.unproven(middle.point))) for phase in middle.solutions]
-        letter, values = "m", [float(x["magnetization"]) for x in pair]
-        if math.isclose(*values, abs_tol=NO_MOMENT):
-            letter, values = "S", [float(x["entropy"]) for x in pair]
-
-        def side(position: Floats) -> float:
-            """Positive to the left of the line, negative to its right, and 0 beyond its ends."""
-            k = int(np.linalg.norm(run - position, axis=1).argmin())
-            if k in (0, len(run) - 1):
-                return 0
-            (a, b), (c, d) = run[k + 1] - run[k - 1], position - run[k]
-            return float(a * d - b * c)
-
-        centre = frame.position(middle.point)
-        k = min(max(int(np.linalg.norm(run - centre, axis=1).argmin()), 1), len(run) - 1)
-        step = (
-            frame.position(middle.point.moved(middle.axis, middle.at + 1e-3 * (abs(middle.at) + 1)))
-            - centre
-        )
-        (a, b), (c, d) = run[k] - run[k - 1], step
-        rising = (a * d - b * c) * (values[1] - values[0])
-
-        def named(region: Region) -> Region:
-            if region.name not in names or region.variant:
-                return region
-            sense = side(frame.position_of(region[1:3])) * rising
-            return (
-                region._replace(variant=f"{'high' if sense > 0 else 'low'} {letter}")
-                if sense
-                else region
-            )
-
-        return list(map(named, regions))
 
     def _stability(self, frame: Frame, grid: Grid) -> tuple[list[str], list[Region]]:
         """Notes on instabilities that the grid's minima do not show, and where they oscillate."""
