@@ -258,6 +258,7 @@ class MinimumFinder:
             steps = axis_values(self.equations, points, "" if axis == BETA else axis)[
                 found.point_index
             ]
+            steps = steps * (spread > 0)  # an energy that all states share tells none apart
             slopes[axis] = (means * steps).sum(axis=1) / (
                 np.abs(steps) @ spread + np.finfo(float).tiny
             )

@@ -22,7 +22,9 @@ from symbethe.phases.tolerances import (
     THINNEST_PHASE,
     WIDE,
 )
+from symbethe.errors import SolverError
 
+_MOST_NODES = 20_000  # on one path
 _PARTS = 4  # into which an interval is split
 _OFFSET = 0.013  # of a part: it keeps the cuts off the simple numbers, where phases are tied
 
@@ -116,7 +118,8 @@ def narrow(minima: MinimumFinder, paths: Sequence[Path]) -> list[Interval]:
 
     An interval is split while its two minima differ or it lies next to a dip, down to the
     `RESOLUTION`, or until floats find no minimum within it. A phase that shows at no node, not even
-    as a metastable one or a softening mode, is missed.
+    as a metastable one or a softening mode, is missed. It raises `SolverError` if the splitting
+    does not end.
     """
     flat: set[tuple[int, int]] = set()
     finished: dict[Path, list[Interval]] = {path: [] for path in paths}
@@ -128,6 +131,11 @@ def narrow(minima: MinimumFinder, paths: Sequence[Path]) -> list[Interval]:
             progress("narrowing", len(paths) - len(active), len(paths))
         abrupt, smooth = [], []
         for path in active:
+            if len(path.nodes) > _MOST_NODES:
+                raise SolverError(
+                    f"the equilibrium still changes from point to point after {_MOST_NODES} "
+                    "points, so its transitions cannot be listed"
+                )
             finished[path] = []
             for interval in _marked(minima, path, changes):
                 if _ids(interval) in flat or interval.is_tight:

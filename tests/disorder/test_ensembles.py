@@ -190,8 +190,9 @@ def test_the_stability_of_replica_symmetry_is_measured():
 @pytest.mark.slow
 def test_a_recursion_that_alternates_is_damped():
     lattice = sb.Lattice(BOND, "5:1", spins="0,1", bond_energy=0, forbid="a*b == 1", field=1)
-    with pytest.warns(sb.SymbetheWarning, match="alternate"):
-        found = lattice.replace(random={"field": "uniform:-1e-6,1e-6"}).solve(beta=1)
+    found = lattice.replace(random={"field": "uniform:-1e-6,1e-6"}).solve(beta=1)
+    assert any("alternate" in note for note in found.notes)
+    assert found.stable  # a random graph has no sublattices to order on
     assert found.magnetization == pytest.approx(
         float(lattice.solve(beta=1).magnetization), abs=1e-5
     )
