@@ -80,4 +80,6 @@ def test_the_commands_in_the_comments_run(path, run):
     assert commands
     for command in [*commands, f"describe {path.name} -o cell.png", f"formulas {path.name}"]:
         status, _, err = run(command)
+        if command.startswith("formulas"):  # only the numbers search among sublattices
+            err = re.sub(".*may order on sublattices.*\n", "", err)
         assert (status, err.count("\n")) == (0, 1), err

@@ -366,7 +366,7 @@ class System:
                 "antiferromagnetic bonds"
             )
             return [note if self.singles_out_one_state(positive) else NarrowAnsatz(note)]
-        if not (self.classes_suffice(positive) or self.bonds.clustering):
+        if not self.classes_suffice(positive):
             return [
                 NarrowAnsatz(
                     "these fields are the same on alike sites; if the terms of this cell compete, "
