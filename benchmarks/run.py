@@ -197,7 +197,9 @@ def commands():
     networkx.write_edgelist(networkx.petersen_graph(), "petersen.txt")
     networkx.write_edgelist(networkx.circular_ladder_graph(5), "prism.txt")
     for text in filter(re.compile(OPTIONS.only).search, COMMANDS):
-        base, own, *old = in_turns([SYMPY, *(command(text, x) for x in (None, *EARLIER))], 5)
+        base, own, *old = in_turns(
+            [SYMPY, *(command(text, x) for x in (None, *EARLIER))], OPTIONS.rounds
+        )
         row(f"`{text}`", own.seconds, f"{own / base:.1f}", *(f"{own / x:.2f}" for x in old))
 
 
@@ -291,6 +293,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join(benchmarks))
     parser.add_argument("--only", default="", help="time only the commands that match this")
+    parser.add_argument("--rounds", type=int, default=5, help="for each of the commands")
     parser.add_argument("--against", help="add the ratio to this commit, which is taken from git")
     OPTIONS = parser.parse_args()
     EARLIER = [OPTIONS.against] * bool(OPTIONS.against)

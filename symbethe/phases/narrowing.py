@@ -13,6 +13,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from symbethe.algebra.brackets import dips
+from symbethe.errors import SolverError
 from symbethe.model.point import Point
 from symbethe.phases.minima import Minimum, MinimumFinder
 from symbethe.phases.segment import Segment
@@ -22,7 +23,6 @@ from symbethe.phases.tolerances import (
     THINNEST_PHASE,
     WIDE,
 )
-from symbethe.errors import SolverError
 
 _MOST_NODES = 20_000  # on one path
 _PARTS = 4  # into which an interval is split

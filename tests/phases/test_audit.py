@@ -197,7 +197,10 @@ def test_a_negative_entropy_is_a_warning_without_a_law_too():
 
 
 def test_an_energy_that_all_states_share_is_no_transition():
-    sites = [{"names": ["a"], "values": [1, 0, -1]}, {"names": ["b"], "values": [1, -1], "energy": "s^2/2"}]
+    sites = [
+        {"names": ["a"], "values": [1, 0, -1]},
+        {"names": ["b"], "values": [1, -1], "energy": "s^2/2"},
+    ]
     cell = {"energy": "-delta(a, b)", "forbid": "a*b == 1", "per_site": {"a": 2, "b": 3}}
     found = sb.Lattice(sb.Model(sites, [cell])).transitions(beta_max=3)
     assert (list(found), found.unresolved) == ([], ())
