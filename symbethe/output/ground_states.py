@@ -16,7 +16,7 @@ from symbethe.algebra.values import Value
 from symbethe.output import latex
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.ground_labels import exact_text, short_latex, states_latex
-from symbethe.output.sheet import Equation, Sheet, Table, comment
+from symbethe.output.sheet import Equation, FormulaTable, Sheet, comment
 from symbethe.phases.plateaus import Plateau, notes_of
 from symbethe.reading.settings import spell_form
 from symbethe.states.envelope import (
@@ -266,7 +266,7 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
     def _preamble(self) -> Sequence[str]:
         return [self._title, *self.notes]
 
-    def _lines(self, style: latex.Style) -> Iterator[Equation | Table | str]:
+    def _lines(self, style: latex.Style) -> Iterator[Equation | FormulaTable | str]:
         from symbethe.output.expressions import whole
 
         def written(form: Form) -> str:
@@ -280,7 +280,7 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
                 [name or latex.text(state.phase), written(state._energy), m, entropy, first]
             )
             rows += [["", "", "", "", relation] for relation in rest]
-        yield Table([latex.text("state"), "E", "m", "S", latex.text("wins if")], rows)
+        yield FormulaTable([latex.text("state"), "E", "m", "S", latex.text("wins if")], rows)
 
     def text(self, form: str = "paper") -> str:
         """Each state with its values and its inequalities, in sympy's syntax."""

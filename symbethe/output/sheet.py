@@ -22,7 +22,7 @@ class Equation(NamedTuple):
     label: str
 
 
-class Table(NamedTuple):
+class FormulaTable(NamedTuple):
     """A `header` and some `rows`, whose cells are formulas."""
 
     header: list[str]
@@ -54,7 +54,7 @@ class Sheet(Stored):
     def _preamble(self) -> Sequence[str]:
         return ()
 
-    def _lines(self, style: Style) -> Iterable[Equation | Table | str]:
+    def _lines(self, style: Style) -> Iterable[Equation | FormulaTable | str]:
         raise NotImplementedError
 
     def latex(self, **style: Unpack[StyleOptions]) -> str:
@@ -97,7 +97,7 @@ class Sheet(Stored):
             run: list[Any] = list(lines)
             if issubclass(kind, str):
                 parts += map(remark, run)
-            elif kind is Table:
+            elif kind is FormulaTable:
                 parts += (table.latex() for table in run)
             else:
                 groups = [run] if self._is_compact else [[equation] for equation in run]
@@ -109,7 +109,7 @@ class Sheet(Stored):
         for line in self._lines(latex.NOTEBOOK):
             if isinstance(line, str):
                 rows += [(latex.text(part), []) for part in textwrap.wrap(line, 80)]
-            elif isinstance(line, Table):
+            elif isinstance(line, FormulaTable):
                 body = r" \\ ".join(map(" & ".join, (line.header, *line.rows)))
                 rows.append(
                     (rf"\begin{{array}}{{{'c' * len(line.header)}}}{body}\end{{array}}", [])

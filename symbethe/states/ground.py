@@ -110,11 +110,11 @@ def ground_state(system: System, point: Point) -> GroundState:
     """
     base = system.base
     notes = system.caveats(point)
+    symmetric = base.merged(base.symmetry([0] * len(base), point))
     if base.multipliers or len(base.blocks) > 1:
         mixtures = []
         floor = -math.inf
         complete = False
-        symmetric = base.merged(base.symmetry([0] * len(base), point))
         for equations in dict.fromkeys([symmetric, base, system.search_space(point)]):
             if equations is not symmetric and len(equations.occupations) > MAX_OCCUPATIONS:
                 notes.append(
@@ -137,12 +137,15 @@ def ground_state(system: System, point: Point) -> GroundState:
                 entropy, found = _search(system, equations, point)
                 floor = max(floor, entropy)
                 mixtures = mixtures + found
+        if not _reaches(mixtures, floor):
+            # Where a line of transitions ends, the maximum is flat but for its own symmetry.
+            mixtures = mixtures + _search(system, symmetric, point)[1]
+    if not _reaches(mixtures, floor):
+        raise SolverError(_UNRESOLVED)
     entropies = [reals.ball(mixture.entropy) for mixture in mixtures]
     tied = [
         m for m, s in zip(mixtures, entropies, strict=True) if not any(t > s for t in entropies)
     ]
-    if not tied or float(reals.ball(tied[0].entropy)) < floor - 1e-7:
-        raise SolverError(_UNRESOLVED)
     orders = [
         [round(float(reals.ball(m.mean(system, point, o))), 12) for o in system.orders(base.graph)]
         for m in tied
@@ -153,6 +156,11 @@ def ground_state(system: System, point: Point) -> GroundState:
             "ground states of different m have the same entropy; this has the largest m found"
         )
     return GroundState(system, point, best, energy, complete and best.equations is base, notes)
+
+
+def _reaches(mixtures: Sequence[Mixture], entropy: float) -> bool:
+    """Whether one of the proven `mixtures` has an `entropy` that was found in floats."""
+    return any(float(reals.ball(x.entropy)) >= entropy - 1e-7 for x in mixtures)
 
 
 def _weighted(shares: Sequence[Any], values: list[Any]) -> Any:

@@ -117,6 +117,14 @@ def test_an_irrational_coupling_gives_exact_edges_and_more_digits():
     assert abs(again[1].evalf(30, "entropy") - solution.entropy) < 1e-28
 
 
+def test_an_edge_at_which_the_entropy_is_flat():
+    lattice = sb.Lattice.parse(EXAMPLES / "mixed-spins.toml")
+    (edge,) = lattice.transitions(temperature=0, values={"D": "-1:4"})
+    assert (edge.value, edge.entropy_above) == (2, sympy.log(2) / 2)
+    cold = lattice.solve(beta=40, values={"D": 2})
+    assert float(edge.entropy) == pytest.approx(float(cold.entropy), abs=1e-12)
+
+
 def test_a_line_along_the_frame_is_listed():
     diagram = sb.bethe(3).diagram("field", "0:1", against=("coupling", "1:2"), temperature=0)
     assert [line.vertices for line in diagram.lines] == [((0, 1), (0, 2))]
