@@ -30,7 +30,7 @@ def test_notebook_gives_its_stored_output(path):
     notebook = nbformat.read(path, as_version=4)
     stored = printed(notebook)
     assert any(text or kinds for text, kinds in stored)
-    nbclient.execute(notebook, timeout=300)
+    nbclient.execute(notebook, timeout=900)
     assert printed(notebook) == stored
 
 

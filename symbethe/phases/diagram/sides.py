@@ -49,11 +49,11 @@ class LineSides(NamedTuple):
 
     def _at(self, knot: Knot) -> Sequence[Quantities]:
         source = knot.source
-        if isinstance(source, Crossing):
-            return self._of_crossing(source)[0]
         usable = [pair for pair in self.crossings if not pair[1].point.exact] or self.crossings
         nearest = min(usable, key=lambda pair: abs(pair[0] - knot.arc))[1]
         try:
+            if isinstance(source, Crossing):
+                return self._of_crossing(source)[0]
             if source is None:
                 return self._at_foot(knot.place.parameter.exact, nearest)
             return self._at_junction(source, nearest)
