@@ -15,6 +15,8 @@ from symbethe.phases.diagram.frame import Frame
 from symbethe.phases.tolerances import NO_MOMENT
 from symbethe.states.thermodynamics import measure
 
+_SHORTEST = 0.05  # of a line that has room for a name on each side, as a part of the frame
+
 
 class Region(NamedTuple):
     """A point within the phase of this `name`.
@@ -38,7 +40,7 @@ def told_apart(
     The line has this `run` of positions. The variants say which side has the higher m at the
     `jump`, or if both have the same, the higher entropy.
     """
-    if len(run) < 2:
+    if math.dist(run[0], run[-1]) < _SHORTEST:
         return list(regions)
     with precision(64):
         pair = [vars(measure(phase.unproven(jump.point))) for phase in jump.solutions]
