@@ -24,7 +24,7 @@ from symbethe.algebra.forms import Form
 from symbethe.errors import InputError, no_value
 from symbethe.model import frustration
 from symbethe.model.automorphisms import members, number, orbit
-from symbethe.model.graph import CRYSTAL_FIELD, FIELD, FactorGraph, Observable
+from symbethe.model.graph import FactorGraph, Observable, public_name
 from symbethe.model.laws import FACTOR, Convert, FiniteLaw, Law, Nishimori
 from symbethe.model.symmetry import Symmetry
 from symbethe.model.terms import product_part
@@ -282,7 +282,6 @@ class Ensemble:
     def quantities(self) -> dict[str, list[Part]]:
         """The means that are reported, each under its path in a result."""
         graph = self.graph
-        names = {FIELD: "field", CRYSTAL_FIELD: "crystal_field"}
         found = {
             "energy": self._parts(graph.energy),
             "magnetization": self._parts(graph.magnetization),
@@ -294,7 +293,7 @@ class Ensemble:
         for name, observable in graph.observables.items():
             found[f"observables.{name}"] = self._parts(observable, extensive=False)
         for name, observable in graph.conjugates.items():
-            found[f"conjugates.{names.get(name, name)}"] = self._parts(observable)
+            found[f"conjugates.{public_name(name)}"] = self._parts(observable)
         return found
 
     def _parts(self, observable: Observable, extensive: bool = True) -> list[Part]:

@@ -357,3 +357,9 @@ class FactorGraph:
                     others = tuple(set(range(len(sites))) - {axis})
                     safe[kind.sites[k]] &= ~tensor.array.any(axis=others)
         return all(row.any() for row in safe)
+
+
+def public_name(parameter: str) -> str:
+    """What users call a `parameter`: the option for a built-in one, and else its own name."""
+    names = {FIELD: "field", CRYSTAL_FIELD: "crystal_field", COUPLING: "coupling"}
+    return names.get(parameter, parameter)

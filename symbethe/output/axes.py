@@ -92,3 +92,9 @@ def of_parameter(name: str) -> str:
     return label(
         name, name not in ("field", "crystal_field", "coupling", "probability", "temperature")
     )
+
+
+def for_diagram(ax: Axes | None, title: str) -> tuple[Figure, Any]:
+    """The figure and the panel of a diagram: the user's `ax`, or else new ones with a `title`."""
+    figure, (panel,) = (figure_of(ax), [ax]) if ax else panels(1, 1, (5, 4.1), title)
+    return figure, panel

@@ -48,14 +48,13 @@ _UNSETTLED: dict[str, Any] = {
 
 def draw(diagram: Diagram, ax: Axes | None, style: dict[str, Any]) -> Figure:
     """The whole figure; or only the lines, on the axes `ax`."""
-    figure, (panel,) = (
-        (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), diagram._title)
-    )
+    figure, panel = axes.for_diagram(ax, diagram._title)
     handles, label = dict[str, Any](), style.pop("label", axes.plain(diagram._title))
     special: list[Any] = []
-    marked = {line.places[0] for line in diagram._lines if "marker" in _STYLES[line.kind]}
+    marked = {line.places[0] for line in diagram._lines if line.is_point}
     for k, (kind, x, temperature) in enumerate(diagram.lines):
-        if "marker" not in _STYLES[kind] and len(x) == 1 and diagram._lines[k].places[0] in marked:
+        line = diagram._lines[k]
+        if not line.is_point and len(x) == 1 and line.places[0] in marked:
             continue
         own: dict[str, Any] = {"marker": "." * (len(x) == 1), "ms": 4.5} | _STYLES[kind] | style
         if ax:
@@ -66,11 +65,9 @@ def draw(diagram: Diagram, ax: Axes | None, style: dict[str, Any]) -> Figure:
             continue
         # Points that would hide one another are drawn hollow, each larger than the last.
         at = np.array([x[0], temperature[0]]) / [float(b - a) for a, b in diagram._ranges]
-        if "marker" in _STYLES[kind] and (
-            near := sum(np.abs(at - y).max() < 0.015 for y in special)
-        ):
+        if line.is_point and (near := sum(np.abs(at - y).max() < 0.015 for y in special)):
             own |= {"ms": 4.5 + 5 * near, "mfc": "none", "mew": 0.7}
-        special += [at] * ("marker" in _STYLES[kind])
+        special += [at] * line.is_point
         (handles[kind],) = panel.plot(x, temperature, clip_on=not inside, **own)
     for kind, _, x, temperature, across_error, up_error in diagram.estimates:
         own = _ROUGH | _STYLES[kind] | style
@@ -123,10 +120,8 @@ def draw_coexistence(diagram: Diagram, axis: str, ax: Axes | None, style: dict[s
     """Both sides of each line against the quantity `axis`, shaded between those of a jump."""
     if any(axis not in side for side, _ in diagram.sides) or (diagram._lines and not diagram.sides):
         raise InputError(f"the lines of this diagram have no quantity {quote(axis)}")
-    figure, (panel,) = (
-        (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), diagram._title)
-    )
-    marked = {x.places[0]: x.kind for x in diagram._lines if "marker" in _STYLES[x.kind]}
+    figure, panel = axes.for_diagram(ax, diagram._title)
+    marked = {x.places[0]: x.kind for x in diagram._lines if x.is_point}
     for line, curve, pair in zip(diagram._lines, diagram.lines, diagram.sides, strict=False):
         own: dict[str, Any] = _STYLES[line.kind] | {"ls": "-"} | style
         first, second = (side[axis] for side in pair)

@@ -27,7 +27,7 @@ _STRIP = 0.055  # the height of the strip, as a part of the panel's
 
 def draw(diagram: GroundDiagram, ax: Axes | None, title: str) -> Figure:
     """Each region with its label. One that the label does not fit goes into the legend."""
-    figure, (panel,) = (axes.figure_of(ax), [ax]) if ax else axes.panels(1, 1, (5, 4.1), title)
+    figure, panel = axes.for_diagram(ax, title)
     across, up = (tuple(map(float, ends)) for ends in diagram._ranges)
     panel.set(xlim=across, ylim=up)
     panel.set(

@@ -20,6 +20,7 @@ from symbethe.output.sheet import Equation, FormulaTable, Sheet, comment
 from symbethe.phases.plateaus import Plateau, notes_of
 from symbethe.reading.settings import spell_form
 from symbethe.states.envelope import (
+    Domain,
     Envelope,
     Ranges,
     corners_within,
@@ -143,11 +144,8 @@ class GroundDiagram(ResultTable):
         self._title = title
         self.parameter, self.against = names
         self._ranges = tuple(box)
-        within = {
-            x: Plateau(envelope, x.inside, digits)
-            for x in envelope.domains
-            if _touches(box, x.margins)
-        }
+        polygons = {x: corners_within(box, x.margins) for x in envelope.domains}
+        within = {x: Plateau(envelope, x.inside, digits) for x in polygons if polygons[x]}
         solved = list(within.values())
 
         def boundary(kind: str, corners: Sequence[Vector]) -> GroundPhase:
@@ -160,15 +158,7 @@ class GroundDiagram(ResultTable):
             phases = sorted(within[x].phase for x in domains)
             return GroundPhase(kind, solved[-1], energy, _values(corners, digits), phases)
 
-        regions = []
-        for domain, plateau in within.items():
-            if len(corners := corners_within(box, domain.margins)) > 2:
-                margins = [envelope.form(_simplest(x)) for x in domain.margins]
-                energy = envelope.form(domain.energy)
-                shown = _values(corners, digits)
-                regions.append(
-                    (corners, GroundPhase("region", plateau, energy, shown, (), margins))
-                )
+        solid = sorted((x for x in within if len(polygons[x]) > 2), key=polygons.__getitem__)
         borders = (
             corners_within(box, [*first.margins, difference(first.energy, second.energy)])
             for first, second in envelope.borders()
@@ -177,7 +167,9 @@ class GroundDiagram(ResultTable):
             (x, all(low <= y <= high for y, (low, high) in zip(x, box, strict=True)))
             for x in envelope.vertices
         )
-        self.regions = tuple(x for _, x in sorted(regions, key=lambda pair: pair[0]))
+        self.regions = tuple(
+            _region(envelope, x, within[x], _values(polygons[x], digits)) for x in solid
+        )
         self.lines = tuple(boundary("first", ends) for ends in sorted(borders) if len(ends) > 1)
         self.points = tuple(boundary("multicritical", [x]) for x, holds in is_inside if holds)
         self.notes = notes_of(solved)
@@ -224,8 +216,12 @@ class GroundDiagram(ResultTable):
         )
 
 
-def _touches(box: Ranges, margins: Sequence[Vector]) -> bool:
-    return bool(corners_within(box, margins))
+def _region(
+    envelope: Envelope, domain: Domain, plateau: Plateau, corners: Sequence[Sequence[Value]] = ()
+) -> GroundPhase:
+    """A `domain` as users get it; in a diagram, with its `corners`."""
+    margins = [envelope.form(_simplest(x)) for x in domain.margins]
+    return GroundPhase("region", plateau, envelope.form(domain.energy), corners, margins=margins)
 
 
 def _values(corners: Sequence[Vector], digits: int) -> list[list[Value]]:
@@ -244,15 +240,7 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
     def of(cls, title: str, envelope: Envelope) -> GroundTable:
         """The table of the domains of `envelope`, by falling magnetization."""
         solved = {x: Plateau(envelope, x.inside, 15) for x in envelope.domains}
-        states = [
-            GroundPhase(
-                "region",
-                plateau,
-                envelope.form(domain.energy),
-                margins=[envelope.form(_simplest(x)) for x in domain.margins],
-            )
-            for domain, plateau in solved.items()
-        ]
+        states = [_region(envelope, domain, plateau) for domain, plateau in solved.items()]
         states.sort(key=lambda x: (-float(x._values["magnetization"].text), x.states))
         return cls(title, tuple(states), notes_of(solved.values()))
 

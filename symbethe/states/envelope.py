@@ -20,7 +20,7 @@ from symbethe.algebra.forms import Form
 from symbethe.algebra.surds import Exact, simplified
 from symbethe.cavity.system import System
 from symbethe.errors import InputError, LimitError
-from symbethe.model.graph import COUPLING, CRYSTAL_FIELD, FIELD
+from symbethe.model.graph import public_name
 from symbethe.states.polytope import least_energy
 
 MAX_RAYS = 2000
@@ -28,7 +28,6 @@ MAX_RAYS = 2000
 Ranges = Sequence[tuple[Fraction, Fraction]]
 """A range for each parameter."""
 
-_OPTIONS = {FIELD: "field", CRYSTAL_FIELD: "crystal_field", COUPLING: "coupling"}
 _ZERO, _ONE = Fraction(0), Fraction(1)
 
 
@@ -58,11 +57,6 @@ class Domain(NamedTuple):
 def difference(first: Vector, second: Vector) -> Vector:
     """`first` less `second`."""
     return tuple(simplified(x - y) for x, y in zip(first, second, strict=True))
-
-
-def public_name(parameter: str) -> str:
-    """What users call a `parameter`."""
-    return _OPTIONS.get(parameter, parameter)
 
 
 class Envelope:

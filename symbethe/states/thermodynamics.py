@@ -18,7 +18,7 @@ from symbethe.cavity.equations import CavityEquations
 from symbethe.cavity.system import MAX_FIELDS, System
 from symbethe.cavity.tallies import tally
 from symbethe.model.automorphisms import members, number
-from symbethe.model.graph import CRYSTAL_FIELD, FIELD, FactorGraph, Observable
+from symbethe.model.graph import FactorGraph, Observable, public_name
 from symbethe.model.point import Point
 from symbethe.model.symmetry import Symmetry
 from symbethe.states import correlations
@@ -135,8 +135,7 @@ class SolutionLayout:
             by_key = {key: mean(self._indicator(i, keys.index(key))) for key in set(keys)}
             found = {value: by_key[key] for value, key in zip(spins.values, keys, strict=True)}
             rows.append([found.get(value, _ZERO) for value in declared.values])
-        names = {FIELD: "field", CRYSTAL_FIELD: "crystal_field"}
-        conjugates = {names.get(k, k): mean(o) for k, o in self.graph.conjugates.items()}
+        conjugates = {public_name(k): mean(o) for k, o in self.graph.conjugates.items()}
         return Details(probabilities=[rows[c] for c in self.classes], conjugates=conjugates)
 
     def _indicator(self, site: int, state: int) -> Observable:
