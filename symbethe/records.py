@@ -224,6 +224,9 @@ KINDS: dict[str, Kind] = {
     "DistributionFormulas": Kind(
         "output.distributions:DistributionFormulas", "_title notes _sides _criteria"
     ),
+    "WarningFormulas": Kind(
+        "output.distributions:WarningFormulas", "_title notes _sides _meanings _polynomials"
+    ),
     "ClosedForm": Kind(
         "output.closed_form:ClosedForm",
         "variables cavity_polynomial polynomial reduced h magnetization energy specific_heat",

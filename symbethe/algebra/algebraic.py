@@ -156,6 +156,9 @@ class Element:
             return Element(self._modulus, quotient)
         return self._ratio(top, bottom)
 
+    def __rtruediv__(self, other: Operand) -> Element:
+        return self._lift(other) / self
+
     def __pow__(self, exponent: int) -> Element:
         return Element(
             self._modulus,

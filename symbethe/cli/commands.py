@@ -101,11 +101,18 @@ def _typeset(
 @symbethe.command()
 @click.option("--form", type=click.Choice(latex.FORMS), help="How sums are typeset [paper].")
 @click.option("--free-energy", is_flag=True, help="Add the free energy.")
+@click.option("--temperature", metavar="0", help="With a law: the equations for the warnings.")
+@options.rsb
 @options.formats
 @options.model
 def formulas(free_energy: bool, **settings: Any) -> None:
     """Write the cavity equations, m and E as exact formulas."""
-    _typeset(settings, lambda: options.make_lattice(**settings).formulas(free_energy=free_energy))
+
+    def derive() -> Any:
+        lattice, own = options.make_any(settings, "rsb", "temperature")
+        return lattice.formulas(free_energy=free_energy, **own)
+
+    _typeset(settings, derive)
 
 
 @symbethe.command()
@@ -153,6 +160,7 @@ def series(variable: str, order: int, **settings: Any) -> None:
 @click.option("--beta-max", metavar="B", help="Search up to this beta [until the cell is frozen].")
 @click.option("--loops", is_flag=True, help="Add the one-loop correction for the cubic lattice.")
 @click.option("--format", "kind", type=click.Choice(["text", "latex", "json"]), help="[text]")
+@options.rsb
 @options.seed
 @options.style
 @options.as_json
@@ -165,7 +173,7 @@ def critical(kind: str | None, as_json: bool, output: str | None, **settings: An
     """
     style, search = options.take_style(settings), options.take(settings, "digits", "beta_max")
     search |= options.take(settings, "loops", "beta", "temperature") | options.take_ranges(settings)
-    lattice, own = options.make_any(settings, "seed")
+    lattice, own = options.make_any(settings, "seed", "rsb")
     find = functools.partial(lattice.transitions, **search, **own)
     if kind == "latex" and not as_json:
         _write(output, "LaTeX", lambda: find().latex(**style))
@@ -177,6 +185,7 @@ def critical(kind: str | None, as_json: bool, output: str | None, **settings: An
 @options.temperature
 @click.option("--all", "every", is_flag=True, help="List every fixed point with its stability.")
 @click.option("--where", "level", metavar="NAME=VALUE", help="Solve for the one range FROM:TO.")
+@options.rsb
 @options.seed
 @options.tolerance("5e-4")
 @options.digits(15)
@@ -198,7 +207,9 @@ def solve(
         where["where"] = options.read_assignments((level,), "--where")
         where |= options.take_ranges(settings)
     where |= options.take_field(settings)
-    lattice, own = options.make_any(settings, "seed", "tolerance")
+    lattice, own = options.make_any(settings, "seed", "tolerance", "rsb")
+    if every and "rsb" in own:
+        raise sb.InputError("--all does not go with --rsb")
     if every:
         _report(output, as_json, lambda: lattice.solutions(**where), text.solutions)
     else:
@@ -209,6 +220,7 @@ def solve(
 @options.temperature
 @click.option("--quantities", metavar="A,B,...", help="The columns or panels to give [all].")
 @click.option("--branches", is_flag=True, help="Add the metastable and unstable solutions.")
+@options.rsb
 @options.seed
 @options.tolerance("2e-3")
 @options.title
@@ -227,7 +239,7 @@ def sweep(
     where = options.take(settings, "beta", "temperature", "branches", "digits")
     where |= options.take_ranges(settings)
     where |= options.take_field(settings)
-    lattice, own = options.make_any(settings, "seed", "tolerance")
+    lattice, own = options.make_any(settings, "seed", "tolerance", "rsb")
     chosen = [name.strip() for name in quantities.split(",")] if quantities else []
     _export(output, as_json, lambda: lattice.sweep(**where, **own)._only(chosen), title)
 

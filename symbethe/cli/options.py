@@ -143,6 +143,13 @@ model = _all_of(
 )
 
 
+rsb = click.option(
+    "--rsb",
+    is_flag=True,
+    default=None,
+    help="With a law at temperature 0: one step of replica symmetry breaking.",
+)
+
 seed = click.option("--seed", type=int, metavar="N", help="Of population dynamics [0].")
 
 

@@ -6,6 +6,7 @@
 3. Where symmetry makes all messages uniform, `exact` averages over the cells.
 4. Elsewhere `populations` samples the messages.
 5. `solve`, `transitions` and `diagram` choose among those three, and report.
+6. `zero` has the ground states of finite laws, with and without replica symmetry.
 
 `graphs` wires finite random graphs, as instances for other solvers.
 

@@ -116,6 +116,10 @@ class Ensemble:
         """The ensemble with the unbound `laws` and `degrees`, `at` some `values`."""
         return cls(graph, laws, degrees, sublattices).at(values)
 
+    def with_laws(self, laws: Mapping[str, Law]) -> Ensemble:
+        """The ensemble with other `laws` for its random parameters."""
+        return self.restored(self.graph, laws, self._unbound_degrees, self.sublattices, self.values)
+
     def settled(self) -> Ensemble:
         """The ensemble with its `values` put into the graph, to the precision of floats."""
         if not self.values:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -28,7 +29,7 @@ from symbethe.cavity.system import System
 from symbethe.counting.plan import Options
 from symbethe.disorder import regular
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.exact.paramagnet import FROZEN, Paramagnet
+from symbethe.disorder.exact.paramagnet import FROZEN, Growth, Paramagnet
 from symbethe.disorder.local_terms import typical_energies
 from symbethe.disorder.populations import estimators
 from symbethe.disorder.populations.estimators import SampledSolution, Workers
@@ -49,12 +50,12 @@ SPARE_DIGITS = 20
 """Of the magnetizations from which the overlap is computed."""
 
 _MARGINAL = 1e-9
-_NOT_EQUILIBRIUM = "these are not the equilibrium values"
+NOT_EQUILIBRIUM = "these are not the equilibrium values"
 _GLASS = GlassInstability(
-    f"replica symmetry is assumed, and in the spin glass it is unstable: {_NOT_EQUILIBRIUM}"
+    f"replica symmetry is assumed, and in the spin glass it is unstable: {NOT_EQUILIBRIUM}"
 )
 _NEGATIVE = NegativeEntropy(
-    f"the entropy is negative, so replica symmetry fails: {_NOT_EQUILIBRIUM}"
+    f"the entropy is negative, so replica symmetry fails: {NOT_EQUILIBRIUM}"
 )
 _ALTERNATES = (
     "the recursion does not return to this solution: the fields alternate from shell to shell"
@@ -78,6 +79,8 @@ class RandomSolution(Solution):
     """
 
     edwards_anderson = Quantity("The mean over the sites of the square of their magnetization.")
+    parisi_y = Quantity("With one step of breaking, the y at which Phi(y) is largest; may be inf.")
+    complexity = Quantity("With it, the log of the number of ground-state clusters, per site.")
 
     def __init__(
         self,
@@ -88,7 +91,7 @@ class RandomSolution(Solution):
         classes: tuple[tuple[int, ...], ...],
         stable: bool,
     ) -> None:
-        entropy = values["entropy"]
+        entropy = values.get("entropy", Value("0"))
         negative = float(entropy.text) < -estimators.SIGNIFICANT * float(entropy.error or 0)
         if negative and not any(isinstance(note, NegativeEntropy) for note in notes):
             notes = [*notes, _NEGATIVE]
@@ -132,9 +135,9 @@ def with_overlap(
     notes = list(found.notes)
     stable = found.stable
     if system.is_pooled:
-        doubts = _doubts(*regular.growths(system, point), is_pooled=True)
+        doubts = doubts_of(*regular.growths(system, point), is_pooled=True)
         notes = [x for x in notes if not isinstance(x, NegativeEntropy)] + doubts
-        stable = not _has_caveat(doubts)
+        stable = not has_caveat(doubts)
     result = RandomSolution(values, "exact", None, notes, found.classes, stable)
     result.complete = found.complete
     result._later = found._later
@@ -142,7 +145,7 @@ def with_overlap(
     return result
 
 
-def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
+def doubts_of(glass: float, alternating: float, is_pooled: bool) -> list[str]:
     """The caveats for these factors of growth."""
     found: list[str] = []
     if glass > 1 + _MARGINAL:
@@ -151,7 +154,7 @@ def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
                 "this solution is unstable towards a spin glass, since the variance of small "
                 "changes "
                 f"grows {glass:.3g} times in each shell: replica symmetry fails, and "
-                f"{_NOT_EQUILIBRIUM}"
+                f"{NOT_EQUILIBRIUM}"
             )
         )
     if alternating > 1 + _MARGINAL and is_pooled:
@@ -161,8 +164,34 @@ def _doubts(glass: float, alternating: float, is_pooled: bool) -> list[str]:
     return found
 
 
-def _has_caveat(notes: Sequence[str]) -> bool:
+def has_caveat(notes: Sequence[str]) -> bool:
     return any(isinstance(note, Caveat) for note in notes)
+
+
+class StableParamagnet(NamedTuple):
+    """Its `solution`, which `is_sure` to be the equilibrium if no jump can come first."""
+
+    solution: RandomSolution
+    is_sure: bool
+
+
+def uniform_paramagnet(
+    ensemble: Ensemble, point: Point, digits: int, options: Options
+) -> tuple[StableParamagnet | None, Growth | None]:
+    """The uniform paramagnet if it is stable, and the growth of small changes in it.
+
+    Either is None if there is no such paramagnet, or if its exact average is out of reach.
+    """
+    growth = None
+    with contextlib.suppress(LimitError):  # since sampling may not be out of reach
+        if paramagnet := Paramagnet.of(ensemble, options):
+            beta = FROZEN if point.beta is None else float(point.beta)
+            growth = paramagnet.growth(np.array([beta]))
+            if growth.excess[0] <= 0:
+                notes = doubts_of(0, growth.alternating[0], ensemble.is_pooled)
+                found = _of_paramagnet(paramagnet, point, digits, notes)
+                return StableParamagnet(found, paramagnet.excludes_jumps or point.beta == 0), growth
+    return None, growth
 
 
 def solve(
@@ -175,24 +204,12 @@ def solve(
     workers: Workers,
 ) -> RandomSolution:
     """The solution of lowest free energy among those that are not unstable towards another."""
-    beta = FROZEN if point.beta is None else float(point.beta)
-    paramagnet = None
-    exact = None
-    with contextlib.suppress(LimitError):  # the exact average may be out of reach, and sampling not
-        paramagnet = Paramagnet.of(ensemble, options)
-    growth = paramagnet.growth(np.array([beta])) if paramagnet else None
-    if paramagnet and growth and growth.excess[0] <= 0:
-        notes = _doubts(0, growth.alternating[0], ensemble.is_pooled)
-        with contextlib.suppress(LimitError):
-            exact = _of_paramagnet(paramagnet, point, digits, notes)
-        if exact and (paramagnet.excludes_jumps or point.beta == 0):
-            return exact
+    exact, growth = uniform_paramagnet(ensemble, point, digits, options)
+    if exact and exact.is_sure:
+        return exact.solution
+    beta = math.inf if point.beta is None else float(point.beta)
     try:
-        if point.beta is None:
-            raise LimitError(
-                "populations need a temperature above 0, and there is no exact solution here"
-            )
-        if beta * typical_energies(ensemble)[0] > MAX_BETA_ENERGY:
+        if point.beta and beta * typical_energies(ensemble)[0] > MAX_BETA_ENERGY:
             raise LimitError(
                 f"for populations, beta times the range of a term is limited to {MAX_BETA_ENERGY}"
             )
@@ -201,8 +218,8 @@ def solve(
     except LimitError:
         if not exact:
             raise
-        exact.notes += (DISCONTINUOUS,)
-        return exact
+        exact.solution.notes += (DISCONTINUOUS,)
+        return exact.solution
     if not exact or lowest != [solutions.symmetric]:
         lowest = lowest_free_energy(
             [solutions.run(x.plan.start, x.effort_for(tolerance), x.rate) for x in lowest]
@@ -210,9 +227,20 @@ def solve(
     best = max(lowest, key=lambda x: x["potential"])
     notes = [_tie(solutions, best, x) for x in lowest if x is not best]
     if exact and not best.plan.start.states:
-        exact.notes += (*notes, "populations from each ordered start found no lower free energy")
-        return exact
+        exact.solution.notes += (
+            *notes,
+            "populations from each ordered start found no lower free energy",
+        )
+        return exact.solution
     return _of_populations(solutions, best, point, digits, notes)
+
+
+def ties_note(share: float) -> str:
+    """Why a ground state in which this `share` of the sites tie has only its energy."""
+    return (
+        f"the warnings leave about {share:.2g} of the sites with more than one best state, and so "
+        "do not decide m, the entropy or any other mean; those are left out"
+    )
 
 
 def _tie(solutions: SampledSolutions, best: SampledSolution, other: SampledSolution) -> str:
@@ -222,7 +250,7 @@ def _tie(solutions: SampledSolutions, best: SampledSolution, other: SampledSolut
     )
 
 
-def _nested(
+def nested(
     ensemble: Ensemble, point: Point, digits: int, flat: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The values of a solution, in their order."""
@@ -279,9 +307,9 @@ def _of_paramagnet(
     ]
     method = "exact" if paramagnet.is_exact else "quadrature"
     classes = members(ensemble.classes([0] * len(sites))[1])
-    stable = not _has_caveat(notes)
+    stable = not has_caveat(notes)
     return RandomSolution(
-        _nested(ensemble, point, digits, values), method, PARAMAGNET, notes, classes, stable
+        nested(ensemble, point, digits, values), method, PARAMAGNET, notes, classes, stable
     )
 
 
@@ -309,6 +337,12 @@ def _of_populations(
         f"of {effort.size} after {best.sweeps} sweeps",
         *ties,
     ]
+    if plan.is_frozen:
+        values["entropy"] = Value.of(Fraction(0), digits)
+        values["free_energy"] = values["energy"]
+        if float(values.pop("ties").text) > 0:
+            values = {name: values[name] for name in ("energy", "free_energy")}
+            notes.append(ties_note(best["ties"]))
     doubts: list[str] = [_GLASS]
     if phase != SPIN_GLASS:
         growth = best.growth(None)
@@ -319,7 +353,7 @@ def _of_populations(
             doubts = [
                 GlassInstability(
                     f"replica symmetry is assumed, and is unstable, since {measured}: "
-                    f"{_NOT_EQUILIBRIUM}"
+                    f"{NOT_EQUILIBRIUM}"
                 )
             ]
         else:
@@ -330,7 +364,7 @@ def _of_populations(
             )
             notes = [*notes, f"replica symmetry is {verdict}: {measured}"]
             doubts = []
-    doubts += _doubts(0, 2 * best.alternates, ensemble.is_pooled)
+    doubts += doubts_of(0, 2 * best.alternates, ensemble.is_pooled)
     if not best.is_settled:
         cause = (
             f"the errors were below {effort.tolerance:g}"
@@ -341,8 +375,8 @@ def _of_populations(
             Unconverged(f"the limit on work came before {cause}, as happens near a transition")
         )
     named = phase if solutions.orders.modes or phase != PARAMAGNET else None  # no symmetry, no name
-    own = _nested(ensemble, point, digits, values)
-    stable = not _has_caveat(doubts)
+    own = nested(ensemble, point, digits, values)
+    stable = not has_caveat(doubts)
     return RandomSolution(
         own, "population dynamics", named, notes + doubts, members(plan.pools), stable
     )

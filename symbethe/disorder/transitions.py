@@ -115,9 +115,9 @@ class EnsembleSearch(NamedTuple):
         return _with_doubts(found_edges, jumps)
 
     def along(
-        self, axis: str, name: str, ends: Sequence[Fraction], beta: reals.Real
+        self, axis: str, name: str, ends: Sequence[Fraction], beta: reals.Real | None
     ) -> Transitions:
-        """The transitions as the parameter `axis`, which users call `name`, rises."""
+        """The transitions as the parameter `axis`, called `name`, rises at `beta`; None is T = 0."""
         paramagnet = Paramagnet.of(self.ensemble(axis, ends), self.options)
         low, high = map(float, ends)
         places = (low + (high - low) * np.linspace(0, 1, _STEPS + 1) ** 1.01).tolist()
@@ -143,7 +143,7 @@ class EnsembleSearch(NamedTuple):
         closely: bool = False,
     ) -> tuple[list[EstimatedTransition], tuple[str, str]]:
         scanner = self.scanner(paramagnet)
-        rest = {} if beta is None else {BETA: float(beta)}
+        rest = {} if axis == BETA else {BETA: math.inf if beta is None else float(beta)}
         readings = scanner.grid([{**rest, axis: x} for x in places], self.workers)
         if closely:  # just before an edge, the free energies may differ very little
             readings[-1] = scanner.read(readings[-1].place, scan.FINE)
@@ -217,7 +217,7 @@ class EnsembleSearch(NamedTuple):
     ) -> Transition:
         at = change.at
         phases = (change.low.phase, change.high.phase)
-        if beta is None:
+        if name is None:
             values = {
                 "beta": Value.estimate(at, at.error),
                 "temperature": Value.estimate(1 / at, at.error / at**2),
@@ -226,7 +226,7 @@ class EnsembleSearch(NamedTuple):
             values = instabilities.with_temperature(
                 {"value": Value.estimate(at, at.error)}, beta, self.digits
             )
-        compute = partial(_constant, values | dict(more or {}))
+        compute = partial(constant, values | dict(more or {}))
         reentrant = _rank(phases[0]) > _rank(phases[1])
         return Transition(
             change.order, compute, self.digits, phases, reentrant=reentrant, parameter=name
@@ -251,7 +251,8 @@ def _with_doubts(listed: Transitions, changes: Sequence[EstimatedTransition]) ->
     return replace(listed, notes=listed.notes + notes, unresolved=tuple(x.span for x in doubted))
 
 
-def _constant(values: dict[str, Value], digits: int) -> dict[str, Value]:
+def constant(values: dict[str, Value], digits: int) -> dict[str, Value]:
+    """Estimates, which are the same for any `digits`."""
     return values
 
 

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from symbethe.output.instance import Instance
 
 _PROBABILITY = "--probability"
+_RSB_AT_ZERO = "--rsb needs --temperature 0: replica symmetry is broken only in the ground state"
 
 
 class RandomLattice(Lattice):
@@ -104,15 +105,25 @@ class RandomLattice(Lattice):
 
         return RandomDescription(self._settings, self._ensemble(), self._family.counter)
 
-    def formulas(self, *, free_energy: bool = False) -> Any:
+    def formulas(
+        self, *, free_energy: bool = False, temperature: object = None, rsb: bool = False
+    ) -> Any:
         """The cavity equation between distributions, and the free energy, which is always given.
 
         For Ising spins it also has the factors of growth that reach 1 at the paramagnet's edge.
+        With a `temperature` of 0 they are the equations for the warnings, or with `rsb` for the
+        surveys.
         """
-        from symbethe.output.distributions import DistributionFormulas
+        from symbethe.output.distributions import DistributionFormulas, WarningFormulas
 
         self._settings.require_whole_states()
-        return DistributionFormulas.of(self._settings, self._ensemble(), self._options)
+        if temperature is None and not rsb:
+            return DistributionFormulas.of(self._settings, self._ensemble(), self._options)
+        if temperature is None:
+            raise InputError(_RSB_AT_ZERO)
+        if ranges.parameter(temperature, "the temperature"):
+            raise InputError("formulas hold for any beta; the only --temperature they take is 0")
+        return WarningFormulas.of(self._settings, self._ensemble(), rsb)
 
     def instance(
         self, *, sites: int | None = None, shells: int | None = None, seed: int = 0
@@ -141,14 +152,19 @@ class RandomLattice(Lattice):
         beta_max: object = None,
         loops: bool = False,
         seed: int = 0,
+        rsb: bool = False,
         **where: Any,
     ) -> Transitions:
         """The transitions in temperature or along a parameter, as for `Lattice`.
 
-        The edge of a uniform paramagnet is proven, and the others are estimates.
+        The edge of a uniform paramagnet is proven, and the others are estimates. At a
+        `temperature` of 0, so are all along a probability or a mean degree of finite laws. There
+        `rsb` gives the threshold of satisfiability instead.
         """
         if loops:
             raise InputError("--loops does not go with --disorder or any other law")
+        if rsb:
+            return warned(self._satisfiability(seed, digits, where))
         if not any(x is not None for x in where.values()):
             if self._is_pure():
                 return super().transitions(digits=digits, beta_max=beta_max)
@@ -176,11 +192,31 @@ class RandomLattice(Lattice):
                     unresolved=tuple(x for x in found.unresolved if x[1] >= low),
                 )
             )
-        if not line.points[0].beta:
-            raise InputError(
-                f"a search along {line.name} needs a temperature that is positive and finite"
-            )
-        return warned(search.along(line.axis, line.name, ends, line.points[0].beta))
+        beta = line.points[0].beta
+        if beta == 0:
+            raise InputError(f"a search along {line.name} needs a finite temperature")
+        if beta is None:
+            from symbethe.disorder.zero import solve, thresholds
+
+            if thresholds.moves_only_laws(
+                solve.frozen(search.ensemble(line.axis, ends)), line.axis
+            ):
+                return warned(
+                    thresholds.WarningPath(search, line.axis, ends).transitions(line.name)
+                )
+        return warned(search.along(line.axis, line.name, ends, beta))
+
+    def _satisfiability(self, seed: int, digits: int, where: Mapping[str, Any]) -> Transitions:
+        from symbethe.disorder.zero import thresholds
+
+        if all(where.get(key) is None for key in ("beta", "temperature")):
+            raise InputError(_RSB_AT_ZERO)
+        line = self._line(interval=True, **where)
+        if any(point.beta is not None for point in line.points):
+            raise InputError(_RSB_AT_ZERO)
+        search = self._search(_fixed(line.points[0], line.axis), seed, digits)
+        ends = [point[line.axis] for point in line.points]
+        return thresholds.satisfiability(search, line.axis, line.name, ends)
 
     def _line(self, *, interval: bool = False, single: bool = False, **where: Any) -> ranges.Range:
         keys = "beta", "temperature", "field", "crystal_field", "coupling", "values"
@@ -189,20 +225,44 @@ class RandomLattice(Lattice):
         given: list[Any] = [where.get(key) for key in keys]
         return ranges.read_line(self._settings, *given, single=single, interval=interval)
 
-    def _solve(self, point: Point, search: EnsembleSearch, tolerance: object) -> RandomSolution:
+    def _solve(
+        self, point: Point, search: EnsembleSearch, tolerance: object, rsb: bool
+    ) -> RandomSolution:
         from symbethe.disorder import solve
 
         goal = solve.check_tolerance(ranges.parameter(tolerance, "the tolerance"))
+        if point.beta is not None:
+            if rsb:
+                raise InputError(_RSB_AT_ZERO)
+            return self._replica_symmetric(point, search, goal)
+        from symbethe.disorder.zero import solve as zero
+
+        symmetric = partial(self._replica_symmetric, point, search, goal)
+        if not rsb:
+            return zero.pointing_to_rsb(symmetric())
+        ensemble = zero.frozen(self._ensemble(_fixed(point)).require_values())
+        return zero.one_step(ensemble, symmetric, search.digits, search.seed, goal, search.workers)
+
+    def _replica_symmetric(
+        self, point: Point, search: EnsembleSearch, tolerance: float
+    ) -> RandomSolution:
+        from symbethe.disorder import solve
+
         fixed = _fixed(point)
         if self._is_fixed(fixed):
             return solve.solve_fixed(*self._family.at(point), search.digits)
         ensemble = self._ensemble(fixed).require_values()
+        if point.beta is None:
+            from symbethe.disorder.zero import solve as zero
+
+            if zero.has_finite_laws(ensemble := zero.frozen(ensemble)):
+                return zero.replica_symmetric(ensemble, search.digits, self._options)
         return solve.solve(
             ensemble,
             Point(point.beta),
             search.digits,
             search.seed,
-            goal,
+            tolerance,
             self._options,
             search.workers,
         )
@@ -214,19 +274,30 @@ class RandomLattice(Lattice):
         seed: int = 0,
         tolerance: object = "5e-4",
         where: Mapping[Any, object] | None = None,
+        rsb: bool = False,
         **point: Any,
     ) -> RandomSolution:
         """The averages at the `point` that `Lattice.solve` takes; if exact, to these `digits`.
 
         Elsewhere they are estimates by population dynamics, which goes on until every standard
         error is below `tolerance`. `where` needs laws that have one value each.
+
+        At a temperature of 0, finite laws are solved exactly, and `rsb` takes one step of replica
+        symmetry breaking.
+
+        >>> from symbethe import cells
+        >>> cut = Lattice(cells.complete(2), "3:1", coupling=-1)
+        >>> cut.solve(temperature=0, rsb=True, digits=8).energy
+        -1.2723095
         """
+        if where and rsb:
+            raise InputError("--where does not go with --rsb")
         if where:
             return warned(self._solve_where(where, check_digits(digits), point))
         if any(ranges.is_range(x) for key, x in point.items() if key != "values"):
             raise InputError("with a law, solve takes one point; sweep takes a range")
         (found,) = self._line(single=True, **point).points
-        return warned(self._solve(found, self._search({}, seed, digits), tolerance))
+        return warned(self._solve(found, self._search({}, seed, digits), tolerance, rsb))
 
     def _solve_where(
         self, where: Mapping[Any, object], digits: int, point: Mapping[str, Any]
@@ -253,6 +324,7 @@ class RandomLattice(Lattice):
         progress: tasks.Progress | None = None,
         seed: int = 0,
         tolerance: object = "2e-3",
+        rsb: bool = False,
         **where: Any,
     ) -> Any:
         """`solve` along a range, with the arguments of `Lattice.sweep`."""
@@ -265,7 +337,7 @@ class RandomLattice(Lattice):
         line = self._line(**where)
         search = self._search({}, seed, digits, executor, progress)
         quiet = search._replace(workers=search.workers._replace(progress=None))
-        jobs = [(point, quiet, tolerance) for point in line.points]
+        jobs = [(point, quiet, tolerance, rsb) for point in line.points]
         found = list(tasks.run("sweep", self._solve, jobs, None, search.workers.progress))
         return warned(Sweep(line, search.digits, found, None))
 

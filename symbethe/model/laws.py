@@ -83,6 +83,27 @@ class Law:
         """Of a law of degrees: the mean, and that of the other cells at a site of a given cell."""
         raise NotImplementedError
 
+    @property
+    def is_bounded(self) -> bool:
+        """Of a law of degrees: whether it has a largest one."""
+        return True
+
+    def listed(self, bits: int, excess: bool = False) -> list[int]:
+        """The degrees, or the `excess` ones, but for a tail with ``sum k P(k) < 2^-bits``.
+
+        It is empty if the tail falls too slowly for that.
+        """
+        return [int(k) - excess for k in self._weights()[0] if k >= excess]
+
+    def probability(self, degree: int, excess: bool, convert: Convert) -> Any:
+        """That of a `degree`; or of so many other cells, seen from one of them."""
+        if not excess:
+            return self._probability(degree, convert)
+        return self._probability(degree + 1, convert) * (degree + 1) / self.moments(convert)[0]
+
+    def _probability(self, degree: int, convert: Convert) -> Any:
+        raise NotImplementedError
+
     def _weights(self) -> tuple[Floats, Floats]:
         """The degrees, with numbers in proportion to their probabilities."""
         raise NotImplementedError
@@ -154,6 +175,9 @@ class FiniteLaw(Law):
         ]
         mean = sum(q * p for q, p in pairs)
         return mean, sum(q * (q - 1) * p for q, p in pairs) / mean
+
+    def _probability(self, degree: int, convert: Convert) -> Any:
+        return convert(self.probabilities[self.values.index(degree)])
 
     def _weights(self) -> tuple[Floats, Floats]:
         order = np.argsort(np.array(self.values, float))
@@ -239,6 +263,24 @@ class Poisson(Law):
     def moments(self, convert: Convert) -> tuple[Any, Any]:
         return convert(self.numbers[0]), convert(self.numbers[0])
 
+    @property
+    def is_bounded(self) -> bool:
+        return False
+
+    def listed(self, bits: int, excess: bool = False) -> list[int]:
+        """Past twice the mean c the terms halve, so the tail from k on is below ``2 k P(k)``."""
+        mean = float(self.numbers[0])
+        k = math.ceil(2 * mean) + 2
+        while math.log(4 * k) + k * math.log(mean) - mean - math.lgamma(k + 1) > -bits * math.log(
+            2
+        ):
+            k += 1
+        return list(range(k))
+
+    def _probability(self, degree: int, convert: Convert) -> Any:
+        mean = ball(self.numbers[0])
+        return convert((-mean).exp() * mean**degree / math.factorial(degree))
+
     def _weights(self) -> tuple[Floats, Floats]:
         mean = float(self.numbers[0])
         degrees = np.arange(int(mean + 12 * mean**0.5 + 30), dtype=float)
@@ -289,6 +331,16 @@ class PowerLaw(Law):
         first = self._sum(1)
         excess = arb("inf") if self.diverges else self._sum(2) / first - 1
         return convert(first / self._sum(0)), convert(excess)
+
+    @property
+    def is_bounded(self) -> bool:
+        return len(self.numbers) == 3
+
+    def listed(self, bits: int, excess: bool = False) -> list[int]:
+        return super().listed(bits, excess) if self.is_bounded else []
+
+    def _probability(self, degree: int, convert: Convert) -> Any:
+        return convert(arb(degree) ** -ball(self.numbers[0]) / self._sum(0))
 
     def _weights(self) -> tuple[Floats, Floats]:
         """Past the listed degrees, the weights of ever wider bins are at their means."""

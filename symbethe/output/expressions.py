@@ -14,13 +14,14 @@ from sympy.printing.str import StrPrinter
 from symbethe.algebra import typeset
 from symbethe.output.latex import Style
 from symbethe.output.sheet import Equation
-from symbethe.symbolic.heads import MEAN, OVER_STATES, PLUS_MINUS, Exponential
+from symbethe.symbolic.heads import LEAST, MEAN, OVER_STATES, OVER_SURVEYS, PLUS_MINUS, Exponential
 
 _INDENT = 45  # points, for that of a line and for the brackets that a piece may gain
 _TIMES = 11  # for the sign with which a row goes on with a product
 _SHORT = 60  # of a factor that stays on the line of what it multiplies or divides
 _MOST_OPERATIONS = 150  # of an expression that may fit a line
 _SUM, _PRODUCT, _POWER = (PRECEDENCE[x] for x in ("Add", "Mul", "Pow"))
+_ENCLOSING = (MEAN, OVER_STATES, LEAST, OVER_SURVEYS)
 _FIRST = "!"  # sorts before every name
 
 
@@ -96,7 +97,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return self._base
 
     def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
-        if expr.has(sympy.Sum):
+        if expr.has(sympy.Sum, LEAST):
             return str(self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp))
         inner = re.sub(
             r"\\frac\{([^{}]*(?:\{[^{}]*\}[^{}]*)*)\}\{(\d+)\}", _slash, self._print(expr.args[0])
@@ -116,7 +117,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         last = [
             x
             for x in factors
-            if _is_root(x) or x.has(Exponential, sympy.log, sympy.exp, MEAN, sympy.Sum)
+            if _is_root(x) or x.has(Exponential, sympy.log, sympy.exp, MEAN, LEAST, sympy.Sum)
         ]
         front = sympy.Mul(*(x for x in factors if x not in last))
         is_quotient = any(x.is_Pow and x.exp.is_negative for x in last)
@@ -138,7 +139,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return f"{self.parenthesize(expr.base, _POWER)}^{{{power}}}"
 
     def _print_Function(self, expr: Any, exp: str | None = None) -> str:
-        if expr.func in (MEAN, OVER_STATES):
+        if expr.func in _ENCLOSING:
             before, after = self.around(expr)
             return str(self._do_exponent(before + self._print(expr.args[0]) + after, exp))
         if isinstance(expr, sympy.core.function.AppliedUndef):  # a message, with its index first
@@ -150,10 +151,15 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return str(super()._print_Function(expr, exp))
 
     def around(self, expr: Any) -> tuple[str, str]:
-        """What goes before and after the first argument of a `MEAN` or of a sum `OVER_STATES`."""
+        """What goes before and after the first argument of a mean, or of a sum or minimum."""
         if expr.func == MEAN:
             return r"\mathrm{E}\biggl[", r"\biggr]"
-        return rf"\sum_{{{','.join(map(self._print, expr.args[1:]))}}}", ""
+        if expr.func == OVER_SURVEYS:
+            return r"\Bigl\langle ", r"\Bigr\rangle"
+        states = ",".join(map(self._print, expr.args[1:]))
+        if expr.func == LEAST:
+            return rf"\min_{{{states}}}\Bigl[", r"\Bigr]"
+        return rf"\sum_{{{states}}}", ""
 
     def _print_log(self, expr: sympy.log, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"
@@ -227,7 +233,7 @@ class _Breaker:
         if x.is_Pow:
             power = sympy.latex(x.exp, fold_short_frac=True)
             return _enclosed(self.pieces(x.base), after=f"^{{{power}}}")
-        if x.func in (MEAN, OVER_STATES):
+        if x.func in _ENCLOSING:
             before, after = self._printer.around(x)
             return _within(before, self.pieces(x.args[0]), after)
         if x.is_Function and len(x.args) == 1:

@@ -28,6 +28,8 @@ _SYMBOLS = {
     "entropy": "S",
     "specific_heat": "C",
     "susceptibility": r"\chi",
+    "parisi_y": "y",
+    "complexity": r"\Sigma",
 }
 
 

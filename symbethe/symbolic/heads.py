@@ -12,3 +12,10 @@ OVER_STATES = sympy.Function("sum_over")
 
 class Exponential(sympy.Symbol):  # type: ignore[misc]
     """A name for an exponential. Terms are ordered by its power, and it ends each of them."""
+
+
+LEAST = sympy.Function("min_over")
+"""The least value of its first argument over the states of the others."""
+
+OVER_SURVEYS = sympy.Function("survey_mean")
+"""The mean of its argument over warnings and fields, each drawn from its own survey."""

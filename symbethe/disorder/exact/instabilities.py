@@ -14,7 +14,7 @@ from symbethe.algebra import reals
 from symbethe.algebra.brackets import sign_changes
 from symbethe.algebra.digits import bits_for, escalate
 from symbethe.algebra.roots import enclose_crossing
-from symbethe.algebra.values import Value, rounded
+from symbethe.algebra.values import INFINITY, Value, rounded
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.paramagnet import FROZEN, GLASS, MAGNETIC, Paramagnet, SoftMode
 from symbethe.disorder.local_terms import typical_energies
@@ -179,7 +179,7 @@ class ParamagnetPath(NamedTuple):
         self, instability: Instability, exact: ExactPoint | None, digits: int
     ) -> dict[str, Value]:
         found = self.quantities(instability, exact, digits)
-        return found if self.beta is None else with_temperature(found, self.beta, digits)
+        return found if self.axis == BETA else with_temperature(found, self.beta, digits)
 
 
 class InstabilityOrigin(NamedTuple):
@@ -198,12 +198,15 @@ class InstabilityOrigin(NamedTuple):
         return partial(path._values, self.instability, transition._exact)
 
 
-def with_temperature(values: dict[str, Value], beta: reals.Real, digits: int) -> dict[str, Value]:
-    """The quantities at a `value` of a parameter, with the fixed temperature."""
-    given = {"beta": beta, "temperature": reals.combine("/", 1, beta)}
-    return (
-        {"value": values["value"]} | {k: Value.given(x, digits) for k, x in given.items()} | values
-    )
+def with_temperature(
+    values: dict[str, Value], beta: reals.Real | None, digits: int
+) -> dict[str, Value]:
+    """The quantities at a `value` of a parameter, with the fixed temperature; None is T = 0."""
+    given = {"beta": INFINITY, "temperature": Value.given(Fraction(0), digits)}
+    if beta is not None:
+        given["beta"] = Value.given(beta, digits)
+        given["temperature"] = Value.given(reals.combine("/", 1, beta), digits)
+    return {"value": values["value"]} | given | values
 
 
 def beta_range(paramagnet: Paramagnet) -> tuple[float, Fraction]:

@@ -5,6 +5,7 @@
    or from its generator.
 3. `update` is the pure step of belief propagation, with `cell_sum` for the sum over a cell.
 4. `measurements` takes the thermodynamics of a sweep, and `twin` the growth of small changes.
+   `min_sum` is the population at zero temperature.
 5. `estimators` turns independent populations into means with standard errors.
 6. `solutions` runs them from every start and compares them, and `scan` does so along a parameter,
    where `bracketing` places each transition.

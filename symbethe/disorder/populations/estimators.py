@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from symbethe import tasks
 from symbethe.algebra.estimates import Estimate
 from symbethe.disorder.populations import twin
+from symbethe.disorder.populations.min_sum import MinSumPopulation
 from symbethe.disorder.populations.plan import PopulationPlan
 from symbethe.disorder.populations.sampling import Population
 from symbethe.disorder.symmetry import OrderMode
@@ -62,8 +63,18 @@ class Workers(NamedTuple):
     progress: tasks.Progress | None = None
 
 
-class SampledSolution:
-    """The solution to which the populations of a `plan` lead, with some `effort`.
+class Evolving(Protocol):
+    """A population of any kind."""
+
+    def history(self, sweeps: int, rough: bool = False) -> Floats:
+        """Make so many `sweeps`, and give a row of measurements for each."""
+
+
+class PopulationRun:
+    """The means of independent populations, run with some `effort`.
+
+    The `plan` has the `work` of a sweep, and the `names` of the first columns of a history. Those
+    after them, but for the last, are probabilities.
 
     Attributes
     ----------
@@ -71,8 +82,11 @@ class SampledSolution:
         Whether the means have stopped drifting, and whether they are also within the tolerance.
     """
 
+    _judged = slice(None, -1)
+    """The columns whose errors have to meet the tolerance."""
+
     def __init__(
-        self, plan: PopulationPlan, effort: Effort, seed: int, workers: Workers, rate: float = 1
+        self, plan: Any, effort: Effort, seed: int, workers: Workers, rate: float = 1
     ) -> None:
         self.plan = plan
         self.effort = effort
@@ -83,9 +97,7 @@ class SampledSolution:
         sizes += [effort.size // _SMALLER] * (count // 2 if effort.tolerance else 0)
         seeds = np.random.SeedSequence(seed).spawn(len(sizes))
         while True:
-            self._populations = [
-                Population(plan, *x, self.rate) for x in zip(sizes, seeds, strict=True)
-            ]
+            self._populations = [self._population(*x) for x in zip(sizes, seeds, strict=True)]
             self._history = self._advance(int(effort.sweeps / self.rate**0.5))
             if self.rate <= _SLOWEST or not self._oscillates(self._history):
                 break
@@ -99,6 +111,9 @@ class SampledSolution:
             self._history = np.concatenate([self._history, self._advance(more)], axis=1)
         self.is_settled = not wanted
 
+    def _population(self, size: int, seed: np.random.SeedSequence) -> Any:
+        raise NotImplementedError
+
     def _advance(self, sweeps: int) -> Floats:
         jobs = [(population, sweeps, self.effort.is_noisy) for population in self._populations]
         done = list(tasks.run("population dynamics", _advance, jobs, *self._workers))
@@ -109,11 +124,6 @@ class SampledSolution:
     def sweeps(self) -> int:
         """How many each population has made."""
         return int(self._history.shape[1])
-
-    def effort_for(self, tolerance: float) -> Effort:
-        """What it takes to repeat this within `tolerance`."""
-        noisy = min(self._noise, tolerance) > _NOISY
-        return Effort(POPULATIONS, SIZE, 24, tolerance, bool(noisy))
 
     def _oscillates(self, history: Floats) -> bool:
         late = history[
@@ -139,7 +149,7 @@ class SampledSolution:
         late = self._history[:, first:].mean(axis=1)
         self._means, noise = _mean(late[:count])
         middle = self.sweeps // 2
-        self._noise = noise[:-1].max()
+        self._noise = noise[self._judged].max()
         halves = (
             self._history[:count, min(first, middle // 2) : middle],
             self._history[:count, middle:],
@@ -158,7 +168,7 @@ class SampledSolution:
         clear = np.maximum(gap - 2 * np.hypot(scatter, noise), 0) / (_SMALLER**0.5 - 1)
         self._errors = np.hypot(self._errors, np.maximum(gap / (_SMALLER - 1), clear))
         reducible = np.where(clear == 0, gap / (_SMALLER - 1), 0)  # by further sweeps
-        excess = np.hypot(noise, reducible)[:-1].max() / tolerance
+        excess = np.hypot(noise, reducible)[self._judged].max() / tolerance
         if self.is_steady and excess < 1:
             return 0
         wanted = (1 - first / self.sweeps) * (excess**2 - 1)
@@ -168,6 +178,21 @@ class SampledSolution:
         """The estimate of a quantity; ``"potential"`` is ``-beta f``."""
         k = -1 if name == "potential" else self.plan.names.index(name)
         return Estimate(self._means[k], self._errors[k])
+
+
+class SampledSolution(PopulationRun):
+    """The replica-symmetric solution to which the populations of a `plan` lead."""
+
+    plan: PopulationPlan
+
+    def _population(self, size: int, seed: np.random.SeedSequence) -> Population:
+        kind = MinSumPopulation if self.plan.is_frozen else Population
+        return kind(self.plan, size, seed, self.rate)
+
+    def effort_for(self, tolerance: float) -> Effort:
+        """What it takes to repeat this within `tolerance`."""
+        noisy = min(self._noise, tolerance) > _NOISY
+        return Effort(POPULATIONS, SIZE, 24, tolerance, bool(noisy))
 
     @property
     def probabilities(self) -> list[list[Estimate]]:
@@ -195,7 +220,7 @@ class SampledSolution:
     def is_like(self, other: SampledSolution) -> bool:
         """Whether the two cannot be told apart, but for a symmetry."""
         own, theirs = (np.sort(np.concatenate(x.probabilities)) for x in (self, other))
-        gaps = (difference(self[name], other[name]) for name in ("entropy", "edwards_anderson"))
+        gaps = (difference(self[name], other[name]) for name in self.plan.names[:2])
         close = all(abs(gap) < 2e-3 + (SIGNIFICANT + 1) * gap.error for gap in gaps)
         return close and bool(np.abs(own - theirs).max() < self.noise + other.noise)
 
@@ -212,19 +237,17 @@ class SampledSolution:
         """Whether the recursion leaves it, unless only a part is renewed at a time."""
         if self.rate == 1:
             return False
-        undamped = Population(self.plan, PROBE.size, np.random.SeedSequence(0))
+        undamped = self._population(PROBE.size, np.random.SeedSequence(0))
+        undamped.rate = 1
         own = self._populations[0].messages
         undamped.messages = [
             x[..., : y.shape[-1]] + 0.01 for x, y in zip(own, undamped.messages, strict=True)
         ]
-        return self._oscillates(_advance(undamped, 4 * PROBE.sweeps)[1][None])
+        return self._oscillates(undamped.history(4 * PROBE.sweeps)[None])
 
 
-def _advance(population: Population, sweeps: int, rough: bool = False) -> tuple[Population, Floats]:
-    """The measurements of each sweep, with ``-beta f`` as the last."""
-    population.begin(rough)
-    rows = np.array([population.sweep() for _ in range(sweeps)])
-    return population, np.column_stack([rows, rows[:, 0] - population.plan.beta * rows[:, 2]])
+def _advance(population: Evolving, sweeps: int, rough: bool) -> tuple[Evolving, Floats]:
+    return population, population.history(sweeps, rough)
 
 
 def _growth(

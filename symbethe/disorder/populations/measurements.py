@@ -51,17 +51,24 @@ def of_sites(
     plan: PopulationPlan, sites: Sequence[int], fields: Floats, sample: Sample
 ) -> tuple[Floats, Floats]:
     """What one pool of `sites` adds, given their whole `fields`; and their probabilities."""
-    count = fields.shape[-1]
     probabilities, logs, total = SiteWeights.of(fields)
     marginals = probabilities[:, 0]
+    found, means = of_marginals(plan, sites, marginals, sample)
     share = sum(plan.shares[i] for i in sites)
+    found[0] = share * float(np.log(total).sum() - np.vdot(marginals, logs)) / fields.shape[-1]
+    return found, means
+
+
+def of_marginals(
+    plan: PopulationPlan, sites: Sequence[int], marginals: Floats, sample: Sample
+) -> tuple[Floats, Floats]:
+    """The same, but for the entropy, given the `marginals` of those sites."""
+    count = marginals.shape[-1]
     moment = np.array(plan.ensemble.graph.sites[sites[0]].spins.moment, float)
-    moments = moment.astype(logs.dtype) @ marginals
+    moments = moment.astype(marginals.dtype) @ marginals
     products = np.broadcast_to(sample.products, (len(sample.products), count))
     means = np.ascontiguousarray(products) @ marginals.T / count
-
     found = np.zeros(len(plan.names))
-    found[0] = share * float(np.log(total).sum() - np.vdot(marginals, logs)) / count
-    found[1] = share * (moments @ moments) / count
+    found[1] = sum(plan.shares[i] for i in sites) * (moments @ moments) / count
     found[2:] = sum(plan.site_meters[i] for i in sites) @ means.ravel()
     return found, means[0]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.local_terms import LocalTerm, cell_terms, site_terms
-from symbethe.disorder.populations.cell_sum import CellSum
+from symbethe.disorder.local_terms import LocalTerm, cell_terms, site_terms, typical_energies
+from symbethe.disorder.populations.cell_sum import MIN_SUM, SUM_PRODUCT, CellSum
 from symbethe.disorder.populations.update import SINGLE_RANGE
 from symbethe.disorder.symmetry import Start, Swap
 from symbethe.model.automorphisms import members
@@ -22,13 +23,16 @@ class PopulationPlan:
     """What all populations of `ensemble` share that begin at `start`.
 
     A sweep measures the quantities in `names`, and then the probability of each state of each site.
+    If `beta` is infinite the plan `is_frozen`: cells are summed by min-sum, its own `beta` only
+    sets the scale of the messages, and the share of tied sites is measured in place of the entropy.
     """
 
     def __init__(
         self, ensemble: Ensemble, beta: float, start: Start, swaps: Sequence[Swap]
     ) -> None:
         self.ensemble = ensemble
-        self.beta = beta
+        self.is_frozen = beta == math.inf
+        self.beta = 1 / typical_energies(ensemble)[0] if self.is_frozen else beta
         self.start = start
         graph = ensemble.graph
         self.swaps = () if start.states else swaps
@@ -37,11 +41,16 @@ class PopulationPlan:
         self.states = [len(site.spins) for site in graph.sites]
         self.origins = [graph.ports[ports[0]].site for ports in members(self.classes)]
         self.shares, self.densities = ensemble.densities(float)
-        self.names = ["entropy", "edwards_anderson", *ensemble.quantities]
+        self.names = [
+            "ties" if self.is_frozen else "entropy",
+            "edwards_anderson",
+            *ensemble.quantities,
+        ]
         self.sites = site_terms(ensemble)
         self.cells = [cell_terms(ensemble, a) for a in range(len(graph.kinds))]
+        semiring = MIN_SUM if self.is_frozen else SUM_PRODUCT
         self.cell_sums = [
-            CellSum([self.states[i] for i in kind.sites], [g.sites for g in terms])
+            CellSum([self.states[i] for i in kind.sites], [g.sites for g in terms], semiring)
             for kind, terms in zip(graph.kinds, self.cells, strict=True)
         ]
         sizes = np.bincount(self.classes)
@@ -58,12 +67,16 @@ class PopulationPlan:
         ]
         varying = sum(len(term.names) for terms in self.cells for term in terms)
         self.redraw = _REDRAW * (1 if varying > 1 else 8)  # one balanced sample has no noise
+        if self.is_frozen:  # then the energy follows the size of each draw, which is not balanced
+            self.redraw = 1
         spans = (
             np.ptp(g.outcomes(self.laws)[0], axis=tuple(range(len(g.shape)))).max()
             for row in self.cells
             for g in row
         )
-        self.is_mild = not graph.is_constrained and beta * sum(spans) < SINGLE_RANGE
+        self.is_mild = (
+            not (self.is_frozen or graph.is_constrained) and beta * sum(spans) < SINGLE_RANGE
+        )
 
     def _meter(self, term: LocalTerm, density: float) -> Floats:
         """From the means of the monomials in each state of `term`, to the quantities."""

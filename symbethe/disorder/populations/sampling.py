@@ -18,7 +18,7 @@ import numpy as np
 from symbethe.disorder.local_terms import LocalTerm
 from symbethe.disorder.populations import measurements
 from symbethe.disorder.populations.plan import PopulationPlan, Sample
-from symbethe.disorder.populations.update import Draws, SiteWeights, update
+from symbethe.disorder.populations.update import Draws, SiteWeights, Update, update
 from symbethe.disorder.symmetry import OrderMode
 from symbethe.errors import SolverError
 from symbethe.model.automorphisms import members
@@ -87,10 +87,14 @@ class Population:
             is_forbidden = np.isinf(energies)
             excess = np.where(is_forbidden, 0, energies - least)
             logs = np.where(is_forbidden, -np.inf, -self.plan.beta * excess)[..., None, :]
-            weights = logs[:-1] - logs[-1] if key[0] == "site" else np.exp(logs)
+            weights = logs[:-1] - logs[-1] if key[0] == "site" else self._table(logs)
             own = (x.astype(self.messages[0].dtype) for x in (products, weights))
             self._samples[key] = Sample(next(own), next(own), float(least.mean()))
         return self._samples[key]
+
+    def _table(self, logs: Floats) -> Floats:
+        """What the sum over a cell takes for a term with these `logs` of its weights."""
+        return np.exp(logs)
 
     def _add_messages(self, total: Floats, source: int, law: Law, excess: bool) -> None:
         """Add to each column as many messages of the class `source` as a degree of `law` says."""
@@ -156,7 +160,7 @@ class Population:
             by_pool = []
             for sites in members(plan.pools):
                 fields, sample = self._fields(sites[0], None, self.size // 2)
-                measured, row = measurements.of_sites(plan, sites, fields, sample)
+                measured, row = self._of_sites(sites, fields, sample)
                 found += measured
                 by_pool.append(row)
             probabilities = [by_pool[pool] for pool in plan.pools]
@@ -174,25 +178,48 @@ class Population:
         count = self._copies[kind]
         sites = graph.kinds[kind].sites
         signs = [mode.signs[i] if mode else 1 for i in sites]
-        inputs = []
-        for site, port, sign in zip(sites, graph.ports_of(kind), signs, strict=True):
-            fields = _signed(self._fields(site, port, count)[0], sign)
-            inputs.append(SiteWeights.of(fields).probabilities)
-        if graph.is_constrained:  # so that frozen inputs cannot contradict each other
-            inputs = [x + 10 ** (-250 / len(inputs)) for x in inputs]
+        rows = zip(sites, graph.ports_of(kind), signs, strict=True)
+        fields = [_signed(self._fields(site, port, count)[0], sign) for site, port, sign in rows]
         samples = [self._sample(term, (kind, term.sites), count) for term in plan.cells[kind]]
-
         draws = Draws(plan.cell_sums[kind], [sample.weights for sample in samples])
+        inputs = [self._input(own, len(sites)) for own in fields]
         result = update(inputs, draws, of_tables=measure)
-        if not result.partition.min() > 1e10 * np.finfo(result.partition.dtype).tiny:
-            raise SolverError(
-                f"at beta = {plan.beta:g} the weights of a cell are too small for population "
-                "dynamics"
-            )
-        sent = [_signed(x.logs, sign) for x, sign in zip(result.messages, signs, strict=True)]
+        sent = [_signed(x, sign) for x, sign in zip(self._sent(result), signs, strict=True)]
         if not measure:
             return sent, np.zeros(len(plan.names))
-        return sent, measurements.of_cells(plan, kind, inputs, samples, result)
+        return sent, self._of_cells(kind, inputs, samples, result)
+
+    def _input(self, fields: Floats, sites: int) -> Floats:
+        """What the sum over a cell of so many `sites` takes for these `fields`."""
+        weights = SiteWeights.of(fields).probabilities
+        if self.plan.ensemble.graph.is_constrained:  # so that inputs cannot contradict each other
+            return np.asarray(weights + 10 ** (-250 / sites))
+        return weights
+
+    def _sent(self, result: Update) -> list[Floats]:
+        if not result.partition.min() > 1e10 * np.finfo(result.partition.dtype).tiny:
+            raise SolverError(
+                f"at beta = {self.plan.beta:g} the weights of a cell are too small for population "
+                "dynamics"
+            )
+        return [message.logs for message in result.messages]
+
+    def _of_cells(
+        self, kind: int, inputs: Sequence[Floats], samples: Sequence[Sample], result: Update
+    ) -> Floats:
+        return measurements.of_cells(self.plan, kind, inputs, samples, result)
+
+    def _of_sites(
+        self, sites: Sequence[int], fields: Floats, sample: Sample
+    ) -> tuple[Floats, Floats]:
+        return measurements.of_sites(self.plan, sites, fields, sample)
+
+    def history(self, sweeps: int, rough: bool = False) -> Floats:
+        """The measurements of so many `sweeps`, each with ``-beta f`` as the last."""
+        self.begin(rough)
+        rows = np.array([self.sweep() for _ in range(sweeps)])
+        entropy = 0 if self.plan.is_frozen else rows[:, 0]
+        return np.column_stack([rows, entropy - self.plan.beta * rows[:, 2]])
 
     def _renew(self, c: int, fresh: Floats, mode: OrderMode | None) -> None:
         """Put the `fresh` messages in place of the part `rate` of those of the class `c`."""

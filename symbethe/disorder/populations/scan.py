@@ -22,7 +22,7 @@ from symbethe.algebra.estimates import Estimate
 from symbethe.algebra.forms import Form
 from symbethe.algebra.rationals import rounded_outwards
 from symbethe.disorder.ensemble import Ensemble
-from symbethe.disorder.exact.paramagnet import Paramagnet
+from symbethe.disorder.exact.paramagnet import FROZEN, Paramagnet
 from symbethe.disorder.populations import bracketing
 from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort, Workers, difference
 from symbethe.disorder.populations.solutions import SampledSolutions, lowest_free_energy
@@ -103,7 +103,9 @@ class Scanner(NamedTuple):
             self.settings, {**self.fixed, **{k: Form.of(x) for k, x in values.items()}}
         )
         known = (
-            self.paramagnet.at(values).growth(np.array([place[BETA]])) if self.paramagnet else None
+            self.paramagnet.at(values).growth(np.minimum([place[BETA]], FROZEN))
+            if self.paramagnet
+            else None
         )
         return SampledSolutions(ensemble, place[BETA], self.seed, effort, growth=known)
 

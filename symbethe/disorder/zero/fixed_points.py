@@ -1,0 +1,132 @@
+"""Solving the equations for a law over warnings: in floats, and then with a proof."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_mat
+
+from symbethe.algebra.roots import enclose_zero
+from symbethe.disorder.zero.equations import WarningEquations
+from symbethe.disorder.zero.joins import Indices, normalised
+from symbethe.disorder.zero.warnings import WarningSteps, boundary_places
+from symbethe.errors import LimitError
+from symbethe.model.automorphisms import number, orbit
+from symbethe.model.laws import Floats
+
+MARGINAL = 1e-7
+"""A factor of growth within this of 1 cannot be told from it."""
+
+MAX_WORK = 4e7
+"""The limit on the combinations of warnings times the unknowns."""
+
+_STRAY = 0.01  # the part of a start that is spread over all warnings, so that each can grow
+_NEAR = 1e-3  # the change in one shell below which Newton's method takes over
+_SHELLS = 3000
+_NEWTON_STEPS = 60
+
+
+def require_affordable(equations: WarningEquations) -> WarningEquations:
+    """`equations`, unless their Jacobian would take too long."""
+    combinations, unknowns = equations.steps.combinations, len(equations.leaders)
+    if combinations * unknowns > MAX_WORK:
+        raise LimitError(
+            f"this model has too many combinations of warnings: {combinations} for each of "
+            f"{unknowns} unknowns, and at zero temperature their product is limited to {MAX_WORK:g}"
+        )
+    return equations
+
+
+def grouped(steps: WarningSteps, moves: Iterable[Indices] = ()) -> Indices:
+    """A group for each letter of all classes: its orbit under some `moves` of those letters."""
+    moves = list(moves)
+    letters = range(sum(map(len, steps.warnings)))
+    return np.array(number(min(orbit(k, lambda j: (int(x[j]) for x in moves))) for k in letters))
+
+
+def swapped(steps: WarningSteps, swap: Any) -> Indices:
+    """What a `swap` of the states makes of each letter of all classes."""
+    firsts = np.cumsum([0, *map(len, steps.warnings)])
+    return np.concatenate([firsts[c] + steps.images(swap, c) for c in range(len(steps.warnings))])
+
+
+def from_boundary(equations: WarningEquations, states: Sequence[int] | str) -> Floats:
+    """The law that a boundary sends: in these `states`, or in ``"random"`` ones, or ``"free"``."""
+    steps = equations.steps
+    fields = []
+    for c, site in enumerate(steps.origins):
+        *fixed, free = boundary_places(steps, c)
+        chosen = [free] if states == "free" else fixed
+        if not isinstance(states, str):
+            chosen = [fixed[states[site]]]
+        law = np.bincount(chosen, minlength=len(steps.fields[c])) / len(chosen)
+        fields.append((law + _STRAY / len(law))[:, None, None])
+    laws = dict(equations.given)
+    equations.add_fields(laws, fields)
+    sent = (normalised(law)[:, 0, 0] for law in equations.sent(laws, 1, 1))
+    row = np.concatenate([(1 - _STRAY) * law + _STRAY / len(law) for law in sent])
+    return np.asarray(np.bincount(equations.groups, row) / np.bincount(equations.groups))
+
+
+def growth(equations: WarningEquations, unknowns: Floats, x: float) -> tuple[float, float]:
+    """The factor by which a shell multiplies a change of the law: the same, and reversed."""
+    values = np.linalg.eigvals(equations.linearised(unknowns.tolist(), x)[1]).real
+    return float(values.max()), float(-values.min())
+
+
+def newton(equations: WarningEquations, start: Floats, x: float) -> Floats | None:
+    """The fixed point to which Newton's method leads, stable or not; None if there is none."""
+    law = start
+    for _ in range(_NEWTON_STEPS):
+        with np.errstate(all="ignore"):
+            image, jacobian = equations.linearised(law.tolist(), x)
+        if not np.isfinite(jacobian).all() or np.abs(law - start).max() > 1 / 2:
+            return None
+        if np.abs(image - law).max() < 1e-15:
+            break
+        step = np.linalg.lstsq(np.eye(len(law)) - jacobian, image - law, 1e-15)[0]
+        law = law + step
+        if np.abs(step).max() < 1e-13:
+            break
+    is_law = np.abs(image - law).max() < 1e-11 and law.min() > -MARGINAL
+    return np.maximum(law, 0) if is_law else None
+
+
+def settle(equations: WarningEquations, start: Floats, x: float) -> Floats | None:
+    """The stable fixed point to which shell after shell leads from `start`.
+
+    Only a part of the law is renewed at a time, and less whenever it swings to and fro, as it does
+    for vertex covers. It is None if the start leads to an unstable one, or to none in time.
+    """
+    law, rate = start, 0.8
+    last = np.zeros_like(start)
+    next_try = 0
+    for shell in range(_SHELLS):
+        with np.errstate(all="ignore"):
+            change = equations.update(law.tolist(), x)[:, 0] - law
+        if not np.isfinite(size := np.abs(change).max()):
+            return None
+        if size < _NEAR and shell >= next_try:
+            root = newton(equations, law, x)
+            if root is not None and growth(equations, root, x)[0] < 1 + MARGINAL:
+                return root
+            if size < 1e-10:
+                return None
+            next_try = 2 * shell + 10
+        if change @ last < -0.6 * (last @ last):
+            rate = max(rate / 2, 1 / 64)
+        law, last = law + rate * change, change
+    return None
+
+
+def enclose(equations: WarningEquations, near: Iterable[Any], x: Any) -> list[arb]:
+    """Balls that are proven to hold a fixed point of `equations` in balls, `near` a given one."""
+
+    def residual(unknowns: list[arb]) -> tuple[list[arb], arb_mat]:
+        image, jacobian = equations.linearised(unknowns, x)
+        slope = jacobian - np.eye(len(unknowns), dtype=int).astype(object)
+        return [a - b for a, b in zip(image, unknowns, strict=True)], arb_mat(slope.tolist())
+
+    return enclose_zero(residual, list(near), 0.05)

@@ -1,0 +1,350 @@
+"""One step of replica symmetry breaking where sites differ: a population of surveys.
+
+Each member has its own degrees and draws, and its inputs are other members. The steps are those of
+`warnings`. Phi is stationary in the population, and each member is used equally often in each of
+its terms, so the noise of the members cancels to first order.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symbethe.algebra.estimates import Estimate
+from symbethe.algebra.values import INFINITY, Value
+from symbethe.caveats import Unconverged, Unresolved
+from symbethe.disorder.populations import bracketing
+from symbethe.disorder.populations.estimators import (
+    SIGNIFICANT,
+    Effort,
+    PopulationRun,
+    Workers,
+    is_positive,
+)
+from symbethe.disorder.zero import fixed_points
+from symbethe.disorder.zero.energies import WholeEnergies
+from symbethe.disorder.zero.joins import Node, leading_to, normalised, propagate
+from symbethe.disorder.zero.surveys import (
+    LARGEST_RATE,
+    OneStep,
+    least_rate,
+    survey_equations,
+    unsatisfiable,
+)
+from symbethe.disorder.zero.warnings import SiteSum
+from symbethe.errors import LimitError, SolverError
+from symbethe.model.laws import Floats
+
+MAX_COMBINATIONS = 50_000
+"""The most pairs of letters in the update of one survey, on average."""
+
+PROBE = Effort(4, 256, 24)
+FINE = Effort(8, 256, 32)
+
+_TRIVIAL = 1e-4  # the mean weight outside one warning, below which all surveys count as trivial
+_OVERHEAD = 10  # the pairs of letters that any measurement is taken to cost
+_RATIO = 3  # between the rates that are probed
+_SMALLEST = 1e-150  # of a weight, which keeps a Z from underflowing where inputs contradict
+
+
+class SurveyPlan:
+    """What all populations of surveys of some `energies` share.
+
+    A sweep measures the quantities in `names`, the mean of each weight in the surveys, and how much
+    of a survey lies outside its likeliest warning.
+    """
+
+    names = ("phi", "energy", "complexity")
+
+    def __init__(self, energies: WholeEnergies) -> None:
+        self.equations = equations = survey_equations(energies)
+        self.steps = steps = equations.steps
+        self.unit = float(energies.unit)
+        self.offset = energies.offset(steps.ensemble, float)
+        start = fixed_points.from_boundary(equations, "random")
+        self.start = equations.split(start[equations.groups])
+        self.averages = [
+            (row[:, None] == row) / np.bincount(row)[row]
+            for row in equations.split(equations.groups)
+        ]
+        ends = [*steps.to_sites, *steps.at_cells, *steps.at_links]
+        pairs = sum(step.targets.size for node in leading_to(ends) for step in node.steps)
+        pairs += sum(map(self._pairs, (*steps.to_cells, *steps.at_sites)))
+        if pairs > MAX_COMBINATIONS:
+            raise LimitError(
+                f"each survey of this model takes {pairs:.0f} combinations of warnings; for a "
+                f"population of surveys the limit is {MAX_COMBINATIONS}"
+            )
+        self.work = 20 * pairs
+        # Sites and links are noisy, and may be cheap: each is then measured several times a sweep.
+        costs = [
+            *map(self._pairs, steps.at_sites),
+            *(len(a) * len(b) for a, b in zip(steps.warnings, steps.fields, strict=True)),
+        ]
+        self.repeats = [int(np.clip(pairs / 3 / max(cost, _OVERHEAD), 1, 16)) for cost in costs]
+
+    def _pairs(self, sums: Sequence[SiteSum]) -> float:
+        """The pairs of letters in the `sums` at one site, on average over its degrees."""
+        total = 0.0
+        for inflow, nodes, _ in sums:
+            sizes = np.cumsum([0, *(node.steps[0].targets.size for node in nodes[1:])])
+            total += sum(p * sizes[k] for k, p in self.equations.chances[inflow].items())
+        return total
+
+
+class SurveyPopulation:
+    """So many surveys for each class, at ``rate = y unit``. A sweep renews the part `renewed`."""
+
+    def __init__(
+        self, plan: SurveyPlan, rate: float, size: int, seed: np.random.SeedSequence, renewed: float
+    ) -> None:
+        self._plan = plan
+        self._rate = rate
+        self._size = size
+        self._renewed = renewed
+        self._random = np.random.default_rng(seed)
+        self._surveys = [np.tile(law[:, None, None], size) for law in plan.start]
+
+    def _levels(self) -> Floats:
+        """One number from each of `size` equal parts of the unit interval, in rising order."""
+        return (np.arange(self._size) + self._random.random(self._size)) / self._size
+
+    def _shuffled(self, laws: Floats) -> Floats:
+        return laws.take(self._random.permutation(self._size), axis=-1)
+
+    def _draws(self, nodes: Sequence[Node]) -> dict[Node, Floats]:
+        """One draw of each term for each member, with all joint draws close to their shares."""
+        given = self._plan.equations.given
+        laws: dict[Node, Floats] = {}
+        left = 0.0  # the resolution that the levels have left
+        for node in (node for node in nodes if node in given):
+            probabilities = given[node][:, 0, 0]
+            if left < 1e-6:
+                levels, left = self._shuffled(self._levels()), 1.0
+            starts = probabilities.cumsum() - probabilities
+            chosen = np.searchsorted(starts, levels, "right") - 1
+            levels = (levels - starts[chosen]) / probabilities[chosen]
+            left *= probabilities.min()
+            laws[node] = (np.arange(len(node))[:, None, None] == chosen).astype(float)
+        return laws
+
+    def _at_site(self, sums: Sequence[SiteSum], slots: int) -> Floats:
+        """The law at the end of the `sums`, for members with their own degrees."""
+        steps = self._plan.steps
+        x = math.exp(-self._rate)
+        (law,) = self._draws(sums[0].partial[:1]).values()
+        for inflow, nodes, total in sums:
+            degrees = steps.ensemble.degrees[inflow.port].degrees(self._levels(), inflow.excess)
+            degrees = np.minimum(degrees, len(nodes) - 1)
+            endings = {step.degree: step for step in total.steps}
+            surveys = self._surveys[steps.classes[inflow.port]]
+            found = np.zeros((len(total), slots, self._size))
+            order = np.concatenate(
+                [
+                    self._random.permutation(self._size)
+                    for _ in range(degrees.sum() // self._size + 1)
+                ]
+            )
+            done = 0
+            for k, node in enumerate(nodes[: degrees[-1] + 1]):
+                if k:
+                    chosen, order = np.split(order, [self._size - done])
+                    law = node.steps[0].apply([law, surveys[..., chosen]], x, slots)
+                if count := int(np.count_nonzero(degrees == k)):
+                    own = endings[k].apply([law[..., :count]], x, slots)
+                    found[endings[k].reached, :, done : done + count] = own
+                    law, done = law[..., count:], done + count
+            law = self._shuffled(found)
+        return law
+
+    def _sweep(self) -> Floats:
+        plan, steps = self._plan, self._plan.steps
+        x = math.exp(-self._rate)
+        fields = [normalised(self._at_site(sums, 1) + _SMALLEST) for sums in steps.to_cells]
+        laws = self._draws(leading_to([*steps.to_sites, *steps.at_cells]))
+        laws |= {node: self._shuffled(fields[c]) for node, c in steps.inputs.items()}
+        laws |= dict(zip(steps.fields, fields, strict=True))
+
+        repeats = iter(plan.repeats)
+        joined = [
+            np.concatenate([self._at_site(sums, 2) for _ in range(next(repeats))], axis=-1)
+            for sums in steps.at_sites
+        ]
+        joined += [propagate(laws, node, x, 2, {}) for node in steps.at_cells]
+        for c, (node, count) in enumerate(zip(steps.at_links, repeats, strict=True)):
+            warnings = np.concatenate([self._shuffled(self._surveys[c]) for _ in range(count)], -1)
+            both = {steps.warnings[c]: warnings, steps.fields[c]: np.tile(fields[c], count)}
+            joined.append(propagate(both, node, x, 2, {}))
+        logs = shift = floor = 0.0
+        for density, law, node in zip(plan.equations.densities, joined, steps.ends, strict=True):
+            weights, slopes = law.sum(axis=0)
+            if not weights.min() > 0:
+                raise SolverError(
+                    "the surveys of some site or cell leave it no state: its constraints cannot "
+                    "be met"
+                )
+            logs += density * np.log(weights).mean()
+            shift += density * (slopes / weights).mean()
+            floor += density * node.floors[0]
+
+        kept = round(self._size * (1 - self._renewed))
+        for c, node in enumerate(steps.to_sites):
+            sent = normalised(propagate(laws, node, x, 2, {})[:, :1] + _SMALLEST)
+            fresh = np.tensordot(plan.averages[c], sent, 1)
+            fresh[..., :kept] = self._shuffled(self._surveys[c])[..., :kept]
+            self._surveys[c] = fresh
+        lowest = plan.offset + plan.unit * floor
+        return np.array(
+            [
+                lowest - plan.unit * logs / self._rate,
+                lowest + plan.unit * shift,
+                logs + self._rate * shift,
+                *np.concatenate([surveys.mean(axis=(1, 2)) for surveys in self._surveys]),
+                max(1 - surveys.max(axis=0).mean() for surveys in self._surveys),
+            ]
+        )
+
+    def history(self, sweeps: int, rough: bool = False) -> Floats:
+        """The measurements of so many `sweeps`."""
+        return np.array([self._sweep() for _ in range(sweeps)])
+
+
+class SurveyRun(PopulationRun):
+    """The means of populations of surveys at one ``y unit``."""
+
+    plan: SurveyPlan
+
+    def __init__(
+        self, plan: SurveyPlan, y_unit: float, effort: Effort, seed: int, workers: Workers
+    ) -> None:
+        self.y_unit = y_unit
+        self._judged = slice(1, 3) if y_unit == LARGEST_RATE else slice(0, 1)
+        entropy = seed, effort.size, int(np.float64(y_unit).view(np.uint64))
+        own = int(np.random.SeedSequence(entropy).generate_state(1)[0])
+        super().__init__(plan, effort, own, workers)
+
+    def _population(self, size: int, seed: np.random.SeedSequence) -> SurveyPopulation:
+        return SurveyPopulation(self.plan, self.y_unit, size, seed, self.rate)
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether each survey has come to hold one warning, or is clearly on its way to that."""
+        spread = self._history[:, :, -1].mean(axis=0)
+        middle, late, last = (spread[len(spread) * k // 4 - 1] for k in (2, 3, 4))
+        return bool(last < _TRIVIAL or (last < late * 0.7 and late < middle * 0.7))
+
+
+class SampledSurveys:
+    """The search for the maximum of Phi with populations. Its `notes` say how that went."""
+
+    def __init__(self, energies: WholeEnergies, seed: int, workers: Workers) -> None:
+        self._plan = SurveyPlan(energies)
+        self._seed = seed
+        self._workers = workers
+        self.notes: list[str] = []
+
+    def run(self, rate: float, effort: Effort) -> SurveyRun:
+        """Fresh populations at ``y unit = rate``."""
+        return SurveyRun(self._plan, rate, effort, self._seed, self._workers)
+
+    def solve(self, tolerance: float) -> OneStep | None:
+        """The energy within `tolerance`, or None if only trivial surveys are found.
+
+        From y = inf, y is lowered until the complexity is no longer negative. Its zero is then
+        bracketed by independent runs. An error in y changes Phi only in second order.
+        """
+        full = Effort(16, 512, 24, tolerance)
+        falling: SurveyRun | None = None
+        rate = LARGEST_RATE
+        while rate > least_rate(self._plan.steps):
+            probe = self.run(rate, PROBE)
+            if not probe.is_trivial and is_positive(_negative(probe["complexity"])):
+                falling = probe
+            elif falling:
+                return self._maximum(rate, falling.y_unit, full)
+            elif not probe.is_trivial and rate == LARGEST_RATE:
+                return self._at_infinity(full)
+            rate /= _RATIO
+        if falling and self._plan.steps.contradicts:
+            raise unsatisfiable(f"about {self.run(LARGEST_RATE, PROBE)['complexity']:.2g}")
+        return None
+
+    def _at_infinity(self, full: Effort) -> OneStep | None:
+        found = self._noted(self.run(LARGEST_RATE, full._replace(sweeps=2 * full.sweeps)))
+        if found.is_trivial:
+            return None
+        complexity = found["complexity"]
+        if is_positive(_negative(complexity)):
+            self.notes.clear()
+            return self._maximum(LARGEST_RATE / _RATIO**2, LARGEST_RATE, full)
+        if not is_positive(complexity):
+            self.notes.append(
+                Unresolved("the complexity at y = inf is 0 within its error, so y may be finite")
+            )
+        return OneStep(_value(found["energy"]), INFINITY, _value(complexity))
+
+    def _maximum(self, low: float, high: float, full: Effort) -> OneStep | None:
+        """Between two rates; at the higher one, the complexity is negative."""
+
+        def slope(log_rate: float, effort: Effort = FINE) -> Estimate | None:
+            found = self.run(rate := math.exp(log_rate), effort)
+            scale = 1 + rate**-2  # which leaves Phi' at a small y
+            complexity = found["complexity"]
+            scaled = Estimate(complexity * scale, complexity.error * scale)
+            return None if found.is_trivial else scaled
+
+        ends = [math.log(low), math.log(high)]
+        for _ in range(2):
+            middle = slope(sum(ends) / 2, PROBE)
+            ends[middle is not None and middle < 0] = sum(ends) / 2
+        bounds = math.log(least_rate(self._plan.steps)), math.log(LARGEST_RATE)
+        centre, width = sum(ends) / 2, ends[1] - ends[0]
+        if bracket := bracketing.bracket(slope, centre, width, bounds):
+            log_rate = bracketing.zero(slope, bracket, 0.1)
+            rate = Estimate(math.exp(log_rate), math.exp(log_rate) * log_rate.error)
+        else:
+            rate = Estimate(math.exp(centre), (high - low) / 2)
+        found = self._noted(self.run(float(rate), full))
+        if found.is_trivial:
+            return None
+        phi = found["phi"]
+        # Phi is a parabola in y, whose slope here is known.
+        lost = abs(found["complexity"]) + SIGNIFICANT * found["complexity"].error
+        second_order = self._plan.unit * lost / rate**2 * rate.error / 2
+        if not bracket:
+            self.notes.append(
+                Unresolved(
+                    "the populations could not bracket the maximum of Phi, which is too flat: y is "
+                    "only rough, and the error of the energy allows for that"
+                )
+            )
+        return OneStep(
+            Value.estimate(phi, math.hypot(phi.error, second_order)),
+            Value.estimate(rate / self._plan.unit, rate.error / self._plan.unit),
+            Value("0"),
+        )
+
+    def _noted(self, found: SurveyRun) -> SurveyRun:
+        effort = found.effort
+        self.notes.append(
+            f"these are estimates, each with its standard error, from {effort.populations} "
+            f"populations of {effort.size} surveys after {found.sweeps} sweeps"
+        )
+        if not found.is_settled:
+            self.notes.append(
+                Unconverged(
+                    "the limit on work came before the surveys settled within the tolerance"
+                )
+            )
+        return found
+
+
+def _negative(x: Estimate) -> Estimate:
+    return Estimate(-x, x.error)
+
+
+def _value(x: Any) -> Value:
+    return Value.estimate(x, x.error)

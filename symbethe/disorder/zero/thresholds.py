@@ -1,0 +1,325 @@
+"""Transitions at zero temperature, as the probabilities or the degrees of finite laws change.
+
+In replica symmetry the equilibrium is read on a grid, and each change is bisected. It is then
+proven as the zero of one of these, along a solution that is enclosed in balls:
+
+- the difference of two energies, at a jump;
+- the growth of a change of the law, less 1, where a solution branches off;
+- the growth of bugs, less 1, where replica symmetry fails.
+
+With surveys, the threshold of satisfiability is the zero of the complexity at y = inf.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat
+
+from symbethe import tasks
+from symbethe.algebra.digits import bits_for, escalate
+from symbethe.algebra.estimates import Estimate
+from symbethe.algebra.forms import Form
+from symbethe.algebra.linalg import spectral_radius
+from symbethe.algebra.rationals import rounded_outwards
+from symbethe.algebra.roots import enclose_crossing
+from symbethe.algebra.values import Value
+from symbethe.caveats import Unresolved
+from symbethe.disorder.ensemble import Ensemble
+from symbethe.disorder.exact.instabilities import ParamagnetPath, with_temperature
+from symbethe.disorder.exact.paramagnet import FROZEN, GLASS, Paramagnet
+from symbethe.disorder.populations import bracketing
+from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort
+from symbethe.disorder.transitions import EnsembleSearch, constant
+from symbethe.disorder.zero.bugs import BugPropagation
+from symbethe.disorder.zero.energies import WholeEnergies
+from symbethe.disorder.zero.fixed_points import MARGINAL
+from symbethe.disorder.zero.replica_symmetric import WarningLaw, WarningLaws, floor_energy
+from symbethe.disorder.zero.solve import ONE_STEP, frozen, has_finite_laws, require_finite_laws
+from symbethe.disorder.zero.survey_populations import SampledSurveys
+from symbethe.disorder.zero.surveys import LARGEST_RATE
+from symbethe.errors import InputError, LimitError, SolverError
+from symbethe.model.laws import FiniteLaw
+from symbethe.phases.naming import SPIN_GLASS
+from symbethe.phases.transition import Transition, Transitions
+
+SATISFIABLE, UNSATISFIABLE = "satisfiable", "unsatisfiable"
+
+_NOTE = (
+    "these transitions assume replica symmetry, and a phase that is narrower than the grid may be "
+    "missed; --rsb (rsb=True) gives the threshold of satisfiability"
+)
+_POINTS, _SURVEY_POINTS = 17, 6
+_WIDTH = 1e-4  # of the range, to which a change is bisected
+_SURVEY_WIDTH = 0.01
+_JUMP = 0.1  # the least change of a probability that is followed within one phase
+_COARSE = Effort(4, 512, 48)
+_FINE = Effort(8, 2048, 60)
+
+
+def _near(place: float) -> Fraction:
+    return Fraction(f"{place:.12g}")
+
+
+def _grid(ends: Sequence[Fraction], points: int) -> list[float]:
+    """Places just within the `ends`, and off the simple numbers, at which laws degenerate."""
+    levels = np.clip(np.linspace(0, 1, points) ** 1.01, 1.1e-5, 1 - 1.1e-5)
+    return list((float(ends[0]) + float(ends[1] - ends[0]) * levels).tolist())
+
+
+def moves_only_laws(ensemble: Ensemble, axis: str) -> bool:
+    """Whether the parameter `axis` leaves all energies as they are, and the laws are finite."""
+    values = (
+        x for law in ensemble.unbound.values() if isinstance(law, FiniteLaw) for x in law.values
+    )
+    named = {name for x in values for name in Form.of(x).names}
+    return has_finite_laws(ensemble) and axis not in {*named, *ensemble.graph.parameters}
+
+
+class GroundReading(NamedTuple):
+    """The equilibrium `law` at one `place`, and the name of its `phase`."""
+
+    place: float
+    law: WarningLaw
+    phase: str
+
+
+class WarningPath:
+    """The replica-symmetric ground states of a `search`, as `axis` moves between its `ends`."""
+
+    def __init__(self, search: EnsembleSearch, axis: str, ends: Sequence[Fraction]) -> None:
+        self._search = search
+        self._axis = axis
+        self._ends = ends
+        try:
+            self._paramagnet = Paramagnet.of(self._ensemble(float(sum(ends)) / 2), search.options)
+        except LimitError:  # then only the warnings are tested, as in `solve`
+            self._paramagnet = None
+
+    def _ensemble(self, place: float) -> Ensemble:
+        free = {**self._search.fixed, self._axis: Form.of(self._axis)}
+        return frozen(Ensemble.of(self._search.settings, free).at({self._axis: _near(place)}))
+
+    def read(self, place: float) -> GroundReading:
+        """The equilibrium at `place`. A paramagnet that has no warnings may yet be unstable."""
+        law = WarningLaws(self._ensemble(place)).best
+        phase = law.phase
+        if law.is_trivial and self._paramagnet:
+            growth = self._paramagnet.at({self._axis: place}).growth(np.array([FROZEN]))
+            phase = SPIN_GLASS if growth[GLASS - 1][0] > 1 + MARGINAL else phase
+        return GroundReading(place, law, phase)
+
+    def transitions(self, name: str) -> Transitions:
+        """All that the grid shows, along the parameter that users call `name`."""
+        places = tasks.counted(
+            "warnings", _grid(self._ends, _POINTS), self._search.workers.progress
+        )
+        readings = list(map(self.read, places))
+        found, unresolved, notes = [], [], [_NOTE]
+        for low, high in (x for pair in itertools.pairwise(readings) for x in self._changes(*pair)):
+            try:
+                found.append(self._proven(low, high, name))
+            except (SolverError, LimitError) as error:
+                unresolved.append(rounded_outwards(low.place, high.place))
+                notes.append(
+                    Unresolved(
+                        f"from {name} = {low.place:.6g} to {high.place:.6g} the {low.phase} "
+                        f"changes to a {high.phase}, but that is unresolved: {error}"
+                    )
+                )
+        return Transitions(
+            tuple(found),
+            None,
+            tuple(notes),
+            end_phases=(readings[0].phase, readings[-1].phase),
+            parameter=name,
+            range=(self._ends[0], self._ends[1]),
+            unresolved=tuple(unresolved),
+        )
+
+    def _changes(
+        self, low: GroundReading, high: GroundReading
+    ) -> Iterator[tuple[GroundReading, GroundReading]]:
+        if low.phase == high.phase and low.law.gap(high.law) < _JUMP:
+            return
+        if high.place - low.place < _WIDTH * float(self._ends[1] - self._ends[0]):
+            yield low, high
+            return
+        middle = self.read(0.501 * low.place + 0.499 * high.place)
+        yield from self._changes(low, middle)
+        yield from self._changes(middle, high)
+
+    def _proven(self, low: GroundReading, high: GroundReading, name: str) -> Transition:
+        """The transition between two close readings."""
+        digits = self._search.digits
+        if low.law.is_trivial and high.law.is_trivial and self._paramagnet:
+            path = ParamagnetPath(self._paramagnet, self._axis)
+            width = high.place - low.place
+            for edge in path.instabilities(low.place - width, high.place + width)[:1]:
+                return path.transition(edge, digits, "instability", name)
+
+        ensembles = [self._ensemble(x.place) for x in (low, high)]
+        first, second = ([x.law.at(own) for own in ensembles] for x in (low, high))
+        branches = [(a, b) for a, b in (first, second) if a and b]
+        if low.law.gap(high.law) >= _JUMP:
+            gaps = (
+                [x.energy - y.energy for x, y in zip(*branches, strict=False)]
+                if branches[1:]
+                else []
+            )
+            if not gaps or gaps[0] * gaps[1] >= 0:
+                raise SolverError("it jumps, and no two energies cross")
+            test = partial(_energy_gap, low.law, high.law)
+            plainer = min(low.law, high.law, key=lambda law: law.has_shifts)
+            return self._transition("first", test, plainer, low, high, name)
+        for before, after in sorted(branches, key=lambda pair: len(pair[0].unknowns)):
+            if (before.growth[0] - 1) * (after.growth[0] - 1) < 0:
+                test = partial(_law_growth, before)
+            elif before.is_glassy != after.is_glassy:
+                test = partial(_bug_growth, before)
+            else:
+                continue
+            return self._transition("continuous", test, before, low, high, name)
+        raise SolverError("no solution changes its stability there")
+
+    def _transition(
+        self,
+        order: str,
+        test: Callable[[Ensemble], arb],
+        law: WarningLaw,
+        low: GroundReading,
+        high: GroundReading,
+        name: str,
+    ) -> Transition:
+        base = law.energies.ensemble
+        axis = self._axis
+
+        def prove(digits: int) -> dict[str, Value]:
+            middle, width = (low.place + high.place) / 2, high.place - low.place
+            place = enclose_crossing(lambda x: test(base.at({axis: x})), middle, width)
+            energy = _energy(law, base.at({axis: place}))
+            values = {"value": Value.of(place, digits), "energy": Value.of(energy, digits)}
+            return with_temperature(values, None, digits)
+
+        def compute(digits: int) -> dict[str, Value]:
+            bits = bits_for(digits) + 32
+            return escalate(partial(prove, digits), bits, "the transition", 4 * bits)
+
+        phases = low.phase, high.phase
+        return Transition(order, compute, self._search.digits, phases, parameter=name)
+
+
+def _energy(law: WarningLaw, ensemble: Ensemble) -> arb:
+    if not law.has_shifts:  # so that an energy of 0 is known as such
+        return arb(floor_energy(law.equations.in_balls(ensemble)))
+    equations, unknowns = law.enclose(ensemble)
+    return arb(equations.energy(unknowns, 1))
+
+
+def _energy_gap(first: WarningLaw, second: WarningLaw, ensemble: Ensemble) -> arb:
+    return _energy(first, ensemble) - _energy(second, ensemble)
+
+
+def _law_growth(law: WarningLaw, ensemble: Ensemble) -> arb:
+    """The largest real eigenvalue of the Jacobian, less 1. A shift makes it the largest in size."""
+    unknowns = law.spread(law.enclose(ensemble)[1])
+    jacobian = law.whole.in_balls(ensemble).linearised(unknowns, 1)[1]
+    shift = int(law.growth[1]) + 1
+    shifted = jacobian + shift * np.eye(len(jacobian), dtype=int).astype(object)
+    return spectral_radius(arb_mat(shifted.tolist())) - shift - 1
+
+
+def _bug_growth(law: WarningLaw, ensemble: Ensemble) -> arb:
+    return spectral_radius(arb_mat(BugPropagation(*law.enclose(ensemble)).matrix().tolist())) - 1
+
+
+def satisfiability(
+    search: EnsembleSearch, axis: str, name: str, ends: Sequence[Fraction]
+) -> Transitions:
+    """The places at which the complexity at y = inf changes its sign, as estimates.
+
+    Where the surveys are trivial, the model counts as satisfiable. If they grow from nothing with a
+    negative complexity, as for two colours, the error is half of what bisection leaves open.
+    """
+    if not moves_only_laws(require_finite_laws(frozen(search.ensemble(axis, ends))), axis):
+        raise InputError(
+            f"with --rsb, critical moves a probability or the mean of poisson:C; {name} changes "
+            "the energies, and sweep takes such a parameter"
+        )
+
+    def complexity(place: float, effort: Effort = _FINE) -> Estimate | None:
+        ensemble = Ensemble.of(search.settings, {**search.fixed, axis: Form.of(_near(place))})
+        seed = hash((search.seed, _near(place))) % 2**64
+        surveys = SampledSurveys(WholeEnergies(frozen(ensemble)), seed, search.workers)
+        found = surveys.run(LARGEST_RATE, effort)
+        return None if found.is_trivial else found["complexity"]
+
+    known = {x: complexity(x, _COARSE) for x in _grid(ends, _SURVEY_POINTS)}
+
+    def phase(place: float) -> str:
+        value = known[place]
+        return UNSATISFIABLE if value and -value > SIGNIFICANT * value.error else SATISFIABLE
+
+    found, unresolved, notes = [], [], [ONE_STEP]
+    places = list(known)
+    span = places[-1] - places[0]
+    for low, high in itertools.pairwise(places):
+        if (phases := (phase(low), phase(high)))[0] == phases[1]:
+            continue
+        while None in (known[low], known[high]) and high - low > _SURVEY_WIDTH * span:
+            middle = (low + high) / 2
+            known[middle] = complexity(middle, _COARSE)
+            low, high = (middle, high) if phase(middle) == phases[0] else (low, middle)
+        at = _threshold(complexity, known, low, high, (places[0], places[-1]))
+        if at is None:
+            unresolved.append(rounded_outwards(low, high))
+            notes.append(
+                Unresolved(f"populations could not bracket the threshold near {name} = {low:.4g}")
+            )
+        else:
+            values = with_temperature({"value": Value.estimate(at, at.error)}, None, search.digits)
+            compute = partial(constant, values)
+            found.append(Transition("threshold", compute, search.digits, phases, parameter=name))
+    notes.append(
+        "a threshold is an estimate from populations of surveys; satisfiable means that their "
+        "complexity at y = inf is not seen to be negative"
+    )
+    return Transitions(
+        tuple(found),
+        None,
+        tuple(notes),
+        end_phases=(phase(places[0]), phase(places[-1])),
+        parameter=name,
+        range=(ends[0], ends[1]),
+        unresolved=tuple(unresolved),
+    )
+
+
+def _threshold(
+    complexity: bracketing.Noisy,
+    known: dict[float, Estimate | None],
+    low: float,
+    high: float,
+    bounds: tuple[float, float],
+) -> Estimate | None:
+    """The zero next to the change of phase from `low` to `high`."""
+    before, after = known[low], known[high]
+    is_rising = (before or 0) < (after or 0)
+    if any(x and x > SIGNIFICANT * x.error for x in known.values()) and before and after:
+        centre = bracketing.Bracket(low, high, before, after)
+        start = min(max(low - before / centre.slope, bounds[0]), bounds[1])
+        step = SIGNIFICANT * max(before.error, after.error) / abs(centre.slope)
+        bracket = bracketing.bracket(complexity, start, step, bounds)
+        return bracket and bracketing.zero(complexity, bracket, step / 16)
+    # No complexity is clearly positive: the threshold is where the surveys begin, or just beyond.
+    edge = low if is_rising else high
+    trivial = [x for x, value in known.items() if value is None and (x > edge) == is_rising]
+    if not trivial:
+        return None
+    other = min(trivial, key=lambda x: abs(x - edge))
+    return Estimate((edge + other) / 2, abs(edge - other) / 2)

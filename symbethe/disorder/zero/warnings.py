@@ -1,0 +1,322 @@
+"""The warnings of an ensemble, and the steps by which sites and cells pass them on.
+
+A *warning* u is the least energy of a branch for each state of its root, less the least of those. A
+site adds its own energy and the warnings of its other cells, and sends that *field* h to a cell:
+
+    h(s) = e(s) + sum_b u_b(s) - shift,
+    u(s) = min over the other spins of [E + sum_j h_j(s_j)] - shift.
+
+A site adds one warning at a time, and a cell is summed one site at a time. A field is cut off where
+no more of it could change the choice of the cell, which leaves finitely many for any degrees.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbethe.algebra.reals import roughly
+from symbethe.disorder.populations.cell_sum import MIN_SUM, CellSum, Scope, Semiring
+from symbethe.disorder.symmetry import Swap
+from symbethe.disorder.zero.energies import DrawnTerm, WholeEnergies
+from symbethe.disorder.zero.joins import Indices, Node, leading_to, places_in
+from symbethe.errors import LimitError
+from symbethe.model.automorphisms import members
+from symbethe.model.laws import Floats
+
+MAX_WARNINGS = 100
+"""The most warnings of one class of ports."""
+
+MAX_COMBINATIONS = 3_000_000
+"""The most pairs of letters in all the steps together."""
+
+MAX_DEGREE = 300
+
+_MOST_ENTRIES = 2**25  # of the tables of one step, for the sake of memory
+
+ROUGH_BITS = 30
+"""Degrees that are together less likely than 2 to the minus this are left out, in floats."""
+
+
+class Inflow(NamedTuple):
+    """The warnings that reach a site from the cells of a `port`: all, or all but one (`excess`)."""
+
+    port: int
+    excess: bool
+
+
+class SiteSum(NamedTuple):
+    """The energy of a site with more and more warnings of one class, and the `total` of them.
+
+    `partial` has the sum of none of them, of one, and so on.
+    """
+
+    inflow: Inflow
+    partial: list[Node]
+    total: Node
+
+
+class _Pending:
+    """A contraction within a cell, which is made only if a warning needs it."""
+
+    def __init__(self, left: Any, right: Any, scopes: Sequence[Scope]) -> None:
+        self.operands = left, right
+        self.scopes = scopes
+        self.node: Node | None = None
+
+    def contract(self, left: Floats, right: Floats) -> Floats:
+        """The min-sum of some tables of its two operands."""
+        return MIN_SUM.contract(left, right, self.scopes)
+
+
+class WarningSteps:
+    """The steps from some `letters` of each class of ports, through sites and cells, to warnings.
+
+    Sites with unlike `labels` are told apart, if the lattice is regular. Degrees are listed until
+    the rest have a probability below ``2^-bits``. With a `boundary`, the fields of a fixed and of a
+    free one are among the letters.
+
+    Attributes
+    ----------
+    warnings, fields
+        For each class, the nodes from which the sites and the cells start.
+    to_cells, to_sites
+        For each class, the sums that give its fields, and the warnings that its cells send.
+    at_sites, at_cells, at_links
+        What is joined in the three terms of Phi. The letters of a site mark its best states by 0.
+    """
+
+    def __init__(
+        self,
+        energies: WholeEnergies,
+        labels: Sequence[Hashable],
+        letters: Sequence[Floats],
+        bits: int = ROUGH_BITS,
+        boundary: bool = False,
+    ) -> None:
+        self.energies = energies
+        self.ensemble = ensemble = energies.ensemble
+        self.labels = labels
+        self.bits = bits
+        self.classes, self.pools = ensemble.classes(labels)
+        self.leaders = [ports[0] for ports in members(self.classes)]
+        self.origins = [ensemble.graph.ports[p].site for p in self.leaders]
+        self.combinations = 0
+        self.draws: dict[Node, DrawnTerm] = {}
+        self.constants: list[Node] = []
+        self._own = list(map(self._drawn, energies.sites))
+        self._added: dict[tuple[Node, Node], Node] = {}
+
+        self.warnings = list(map(Node, letters))
+        self.to_cells = []
+        for port, site in zip(self.leaders, self.origins, strict=True):
+            cut = partial(_cut_off, energies.most_gained(port))
+            also = cut(_boundary(len(self._own[site].letters))) if boundary else None
+            self.to_cells.append(self._site(site, port, cut, also))
+        self.fields = [Node(sums[-1].total.letters) for sums in self.to_cells]
+        self.inputs: dict[Node, int] = {}
+        self._sent = list(map(self._cell, self.leaders))
+        self.to_sites = [
+            Node.mixed({0: node}, also=own) for node, own in zip(self._sent, letters, strict=True)
+        ]
+
+    @classmethod
+    def closure(
+        cls,
+        energies: WholeEnergies,
+        labels: Sequence[Hashable],
+        letters: Sequence[Floats] | None = None,
+    ) -> WarningSteps:
+        """The steps on all warnings to which some `letters` lead, or by default any boundary."""
+        boundary = letters is None
+        if letters is None:
+            ports = (energies.ensemble.graph.ports[x[0]] for x in _classes(energies, labels))
+            sizes = (len(energies.sites[port.site].tables) for port in ports)
+            letters = [np.zeros((size, 1)) for size in sizes]
+        while not (steps := cls(energies, labels, letters, boundary=boundary)).is_closed:
+            letters = [node.letters for node in steps.to_sites]
+            if max(map(len, steps.to_sites)) > MAX_WARNINGS:
+                raise LimitError(steps._too_many_warnings())
+        return steps
+
+    def _too_many_warnings(self) -> str:
+        gains = map(self.energies.most_gained, self.leaders)
+        cause = f"in steps of {roughly(self.energies.unit)}, this model has too many warnings"
+        if not all(np.isfinite(x).all() for x in gains):
+            cause = "the constraints pass on any field, so the warnings may be unbounded"
+        return f"{cause}: at zero temperature the limit is {MAX_WARNINGS}"
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the cells send no warning that is not among the letters."""
+        return list(map(len, self.to_sites)) == list(map(len, self.warnings))
+
+    def finer(self, bits: int) -> WarningSteps:
+        """The same with the degrees that matter to so many `bits`."""
+        if not self.has_tails:
+            return self
+        letters = [node.letters for node in self.warnings]
+        found = WarningSteps(self.energies, self.labels, letters, bits)
+        if not found.is_closed:
+            raise LimitError(found._too_many_warnings())
+        return found
+
+    @property
+    def has_tails(self) -> bool:
+        """Whether some degrees are left out."""
+        return not all(law.is_bounded for law in self.ensemble.degrees)
+
+    def _drawn(self, term: DrawnTerm) -> Node:
+        node = Node(term.tables)
+        self.draws[node] = term
+        return node
+
+    def _joined(self, left: Node, right: Node, combine: Any, states: int = 1) -> Node:
+        count = len(left) * len(right)
+        self.combinations += count
+        if self.combinations > MAX_COMBINATIONS or count * states > _MOST_ENTRIES:
+            raise LimitError(
+                "this model has too many combinations of warnings: at zero temperature the limit "
+                f"is {MAX_COMBINATIONS}; take fewer states, cells per site or sites in a cell"
+            )
+        return Node.joined(left, right, combine)
+
+    def _sum(self, left: Node, right: Node) -> Node:
+        if (left, right) not in self._added:
+            self._added[left, right] = self._joined(left, right, np.add, len(left.letters))
+        return self._added[left, right]
+
+    def _site(
+        self, site: int, sent_to: int | None, relabel: Callable[..., Floats], also: Floats | None
+    ) -> list[SiteSum]:
+        """The sums at `site`, without one cell of the port to which the last is `sent_to`."""
+        ensemble = self.ensemble
+        alike = ensemble.port_classes
+        sums = []
+        start = self._own[site]
+        for port in ensemble.inputs[site]:
+            inflow = Inflow(port, sent_to is not None and alike[port] == alike[sent_to])
+            degrees = ensemble.degrees[port].listed(self.bits, inflow.excess)
+            if not degrees or max(degrees) > MAX_DEGREE:
+                raise LimitError(
+                    f"sums over warnings are limited to {MAX_DEGREE} cells at a site, and this law "
+                    "of degrees needs more"
+                )
+            nodes = [start]
+            for _ in range(max(degrees)):
+                nodes.append(self._sum(nodes[-1], self.warnings[self.classes[port]]))
+            ending = (relabel, also) if port == ensemble.inputs[site][-1] else ()
+            start = Node.mixed({k: nodes[k] for k in degrees}, inflow, *ending)
+            sums.append(SiteSum(inflow, nodes, start))
+        return sums
+
+    def _cell(self, port: int) -> Node:
+        """The least energy of a cell, for each state of the site at `port`."""
+        graph = self.ensemble.graph
+        kind = graph.ports[port].kind
+        inputs = [Node(self.fields[self.classes[p]].letters) for p in graph.ports_of(kind)]
+        self.inputs |= {
+            x: self.classes[p] for x, p in zip(inputs, graph.ports_of(kind), strict=True)
+        }
+        terms = [term for term in self.energies.cells[kind] if term.tables.any()]
+        states = [len(node.letters) for node in inputs]
+        lazy = Semiring(_Pending, MIN_SUM.log)  # type: ignore[arg-type]
+        cell = CellSum(states, [x.term.sites for x in terms], lazy)
+        tensors: list[Any] = [*inputs, *map(self._drawn, terms)]
+
+        def made(tensor: Any) -> Node:
+            if isinstance(tensor, Node):
+                return tensor
+            if tensor.node is None:
+                left, right = map(made, tensor.operands)
+                size = np.prod([states[i] for i in {*tensor.scopes[0], *tensor.scopes[1]}])
+                tensor.node = self._joined(left, right, tensor.contract, int(size))
+            node: Node = tensor.node
+            return node
+
+        place = graph.ports_of(kind).index(port)
+        if len(tensors) == 1:
+            return self._constant(np.zeros((states[place], 1)))
+        sent = made(cell.derivatives(tensors, of_terms=False)[1][place])
+        if sent.letters.ndim == 1:  # no term reaches the site
+            sent = self._joined(sent, self._constant(np.zeros((states[place], 1))), np.add)
+        return sent
+
+    def _constant(self, letter: Floats) -> Node:
+        node = Node(letter)
+        self.constants.append(node)
+        return node
+
+    @cached_property
+    def at_sites(self) -> list[list[SiteSum]]:
+        """For each pool, the sums of all that reaches a site."""
+        return [self._site(sites[0], None, np.sign, None) for sites in members(self.pools)]
+
+    @cached_property
+    def at_cells(self) -> list[Node]:
+        """For each kind, a cell with the fields of all its sites."""
+        graph = self.ensemble.graph
+        kinds = [graph.ports[p].kind for p in self.leaders]
+        found = []
+        for kind in range(len(graph.kinds)):
+            if kind in kinds:
+                found.append(self._whole(self._sent[kinds.index(kind)], kinds.index(kind)))
+            else:
+                port = graph.ports_of(kind)[0]
+                found.append(self._whole(self._cell(port), self.classes[port]))
+        return found
+
+    @cached_property
+    def at_links(self) -> list[Node]:
+        """For each class, a warning with the field that goes the other way."""
+        return [self._whole(node, c) for c, node in enumerate(self.warnings)]
+
+    def _whole(self, sent: Node, c: int) -> Node:
+        def least(warning: Floats, field: Floats) -> Floats:
+            return np.asarray((warning + field).min(axis=0))
+
+        return Node.mixed({0: self._joined(sent, self.fields[c], least, len(sent.letters))})
+
+    @property
+    def ends(self) -> list[Node]:
+        """The last nodes of the terms of Phi: of the sites, the cells and the links."""
+        return [*(sums[-1].total for sums in self.at_sites), *self.at_cells, *self.at_links]
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """All of them."""
+        return leading_to([*(sums[-1].total for sums in self.to_cells), *self.to_sites, *self.ends])
+
+    @property
+    def contradicts(self) -> bool:
+        """Whether some of these warnings together leave no state allowed."""
+        return any((step.targets < 0).any() for node in self.nodes for step in node.steps)
+
+    def images(self, swap: Swap, c: int) -> Indices:
+        """What `swap` makes of each warning of the class `c`."""
+        letters = self.warnings[c].letters
+        return places_in(letters[list(swap[self.origins[c]])], letters)
+
+
+def _classes(energies: WholeEnergies, labels: Sequence[Hashable]) -> tuple[tuple[int, ...], ...]:
+    return members(energies.ensemble.classes(labels)[0])
+
+
+def _boundary(states: int) -> Floats:
+    """The field that fixes each state, and that which leaves all free."""
+    return np.column_stack([np.where(np.eye(states), 0, np.inf), np.zeros(states)])
+
+
+def _cut_off(gains: Floats, fields: Floats) -> Floats:
+    """``min_t [h(t) + D(s, t)]``, which gives a cell the same least energy as h(s) does."""
+    return np.array([(fields + row[:, None]).min(axis=0) for row in gains])
+
+
+def boundary_places(steps: WarningSteps, c: int) -> Indices:
+    """Among the fields of the class `c`: that which fixes each state, and then the free one."""
+    letters = steps.fields[c].letters
+    gains = steps.energies.most_gained(steps.leaders[c])
+    return places_in(_cut_off(gains, _boundary(len(letters))), letters)
