@@ -69,6 +69,8 @@ COMMANDS = [
     "critical bethe:4 --spins spin:1 --crystal-field 1 --digits 30",
     "critical bethe:4 --spins spin:1 --crystal-field 1.95 --digits 30",
     "critical grid:2x3 --digits 30",
+    "solve complete:2 --cells-per-site 3:1 --coupling -1 --temperature 0 --rsb --digits 50",
+    "solve hypercube:2 --cells-per-site 2:1 --disorder 1:1/2,-1:1/2 --temperature 0 --rsb",
     "solve hypercube:2 --coupling -1 --beta 1 --field 1 --digits 30",
     "solve polygon:3 --spins spin:1 --coupling -1 --beta 1 --field 1 --digits 30",
     "diagram bethe:4 --spins spin:1 --crystal-field 0:2.2:100",

@@ -65,7 +65,7 @@ def check(case, command, run):
     if case.get("group") == "audit":  # its models are frustrated, and warn of that
         assert not result.get("unresolved")
     else:
-        may_warn = ("frustrated", "disorder", "loops", "ensembles")
+        may_warn = ("frustrated", "disorder", "loops", "ensembles", "glass")
         err = re.sub(".*entropy is negative.*", "", err)
         assert "warning" not in err or case.get("group") in may_warn
 

@@ -117,7 +117,7 @@ class EnsembleSearch(NamedTuple):
     def along(
         self, axis: str, name: str, ends: Sequence[Fraction], beta: reals.Real | None
     ) -> Transitions:
-        """The transitions as the parameter `axis`, called `name`, rises at `beta`; None is T = 0."""
+        """The transitions as the parameter `axis`, called `name`, rises; None is T = 0."""
         paramagnet = Paramagnet.of(self.ensemble(axis, ends), self.options)
         low, high = map(float, ends)
         places = (low + (high - low) * np.linspace(0, 1, _STEPS + 1) ** 1.01).tolist()

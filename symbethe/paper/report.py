@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
 from collections.abc import Callable
@@ -13,7 +14,9 @@ from matplotlib.figure import Figure
 
 from symbethe import cells, tasks
 from symbethe.algebra import typeset
+from symbethe.algebra.estimates import Estimate
 from symbethe.counting.plan import Options
+from symbethe.errors import LimitError
 from symbethe.files import write_atomically
 from symbethe.lattice import Lattice, bethe, hypercubic
 from symbethe.loops import correction
@@ -48,7 +51,10 @@ _CAPTIONS = {
     "d = 2, and else from the OEIS entries A001393, A002891, A002929, A030044 and A030045; m for "
     "d = 4 is from linked clusters.",
     "table-glass": "T_g is where the paramagnet turns into a spin glass if both signs are equally "
-    "likely. T_N and p_N, the probability of a positive bond, are the Nishimori point.",
+    "likely. T_N and p_N, the probability of a positive bond, are the Nishimori point. E_0 is the "
+    "ground-state energy per site with both signs equally likely, in one step of replica symmetry "
+    "breaking; for squares it is an estimate, with its standard error in the last digits. Larger "
+    "cubes have too many warnings.",
 }
 _FIGURES = {
     "sketch-factor-tree": "A factor tree.",
@@ -156,7 +162,19 @@ def _glasses(solved: Solved) -> list[list[str]]:
         rows.append([f"{name}, T_g", *(f"{x.evalf(20, 'temperature'):.4f}" for x in glass)])
         for symbol, quantity in (("T_N", "temperature"), ("p_N", "probability")):
             rows.append([f"{name}, {symbol}", *(f"{x.evalf(20, quantity):.4f}" for x in nishimori)])
+    for k, name in enumerate(_NAMES):
+        rows.append([f"{name}, E_0", *(_ground_energy(solved[d][k][0]) for d in _PAPER_DIMENSIONS)])
     return rows
+
+
+def _ground_energy(lattice: Lattice) -> str:
+    try:
+        energy = lattice.disordered(_SYMMETRIC).solve(temperature=0, rsb=True).energy
+    except LimitError:
+        return "-"
+    if isinstance(energy, Estimate):
+        return f"{energy:.4f}({math.ceil(energy.error * 1e4)})"
+    return f"{energy:.4f}"
 
 
 def _jumps(solved: Solved) -> list[list[str]]:

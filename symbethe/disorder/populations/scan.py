@@ -24,7 +24,13 @@ from symbethe.algebra.rationals import rounded_outwards
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.paramagnet import FROZEN, Paramagnet
 from symbethe.disorder.populations import bracketing
-from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort, Workers, difference
+from symbethe.disorder.populations.estimators import (
+    SIGNIFICANT,
+    Effort,
+    Workers,
+    difference,
+    is_positive,
+)
 from symbethe.disorder.populations.solutions import SampledSolutions, lowest_free_energy
 from symbethe.disorder.symmetry import Start
 from symbethe.model.laws import Floats
@@ -266,7 +272,7 @@ class Scanner(NamedTuple):
                     jobs.append((low, high, axis, width, bounds if refine else None))
         results = tasks.run("transitions", self.changes, jobs, *workers)
         changes = [change for found in results for change in found]
-        return _distinct(changes) if refine else changes
+        return _joined(_distinct(changes)) if refine else changes
 
 
 def _distinct(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransition]:
@@ -278,6 +284,26 @@ def _distinct(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransitio
         gaps = (difference(change.at, x.at) for x in alike)
         if change.order == UNRESOLVED or all(abs(x) > SIGNIFICANT * x.error for x in gaps):
             kept.append(change)
+    return kept
+
+
+def _joined(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransition]:
+    """The `changes` without any phase at T = 0 whose width is 0 within the errors.
+
+    There a ferromagnet in random fields passes on a random change just as it does a uniform one, so
+    both tests cross at one place, and noise would put a glass between them.
+    """
+    kept: list[EstimatedTransition] = []
+    for change in changes:
+        last = kept[-1] if kept else None
+        is_frozen = change.low.place[BETA] == np.inf
+        if is_frozen and last and last.order == change.order == "continuous":
+            width = difference(change.at, last.at)
+            if not is_positive(width) and last.low.phase != change.high.phase:
+                at = Estimate(last.at + width / 2, np.hypot(width.error, width) / 2)
+                kept[-1] = last._replace(at=at, high=change.high)
+                continue
+        kept.append(change)
     return kept
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from symbethe.algebra import reals
 from symbethe.algebra.forms import Form, lattice_of
-from symbethe.algebra.surds import Exact
+from symbethe.algebra.surds import Exact, simplified
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.local_terms import (
     MAX_OUTCOMES,
@@ -37,6 +37,8 @@ MAX_ENTRIES = 2**16
 
 MAX_STEPS = 10**6
 """The most units in the range of one term."""
+
+_MOST_FOR_SUBSETS = 8  # sites of a cell, up to which a swap is tried on each set of them
 
 
 class DrawnTerm(NamedTuple):
@@ -147,12 +149,29 @@ class WholeEnergies:
 
     @cached_property
     def swaps(self) -> list[Swap]:
-        """Those that keep every draw: the symmetries of each single graph."""
+        """Those that every survey keeps: the symmetries of each single site and cell.
+
+        A cell may need a swap on only some of its sites, as a product of three spins does on two.
+        """
+        kinds = range(len(self.cells))
         return [
             swap
             for swap in self.orders.swaps
-            if all(x.draws() == _images(x, swap) for x in self.terms)
+            if all(x.draws() == _images(x, swap) for x in self.sites)
+            and all(self._reaches_every_site(swap, kind) for kind in kinds)
         ]
+
+    def _reaches_every_site(self, swap: Swap, kind: int) -> bool:
+        """Whether each site of a cell is in some set on which `swap` keeps all its draws."""
+        places = range(len(self.ensemble.graph.kinds[kind].sites))
+        sizes = places if len(places) <= _MOST_FOR_SUBSETS else places[-1:]
+        reached: set[int] = set()
+        for chosen in (x for k in reversed(sizes) for x in itertools.combinations(places, k + 1)):
+            if all(x.draws() == x.draws(_at_places(x, swap, chosen)) for x in self.cells[kind]):
+                reached.update(chosen)
+            if len(reached) == len(places):
+                return True
+        return False
 
     @cached_property
     def has_alike_sites(self) -> bool:
@@ -175,7 +194,7 @@ class WholeEnergies:
         moves = []
         for place in range(len(self.ensemble.graph.kinds[kind].sites)):
             for swap in self.swaps:
-                images = (x.draws(_at_one_place(x, swap, place)) for x in terms)
+                images = (x.draws(_at_places(x, swap, [place])) for x in terms)
                 moves.append(
                     [
                         dict(zip(x.draws(), y, strict=True))
@@ -196,9 +215,9 @@ def _images(drawn: DrawnTerm, swap: Swap) -> list[bytes]:
     return drawn.draws([swap[i] for i in drawn.sites])
 
 
-def _at_one_place(drawn: DrawnTerm, swap: Swap, place: int) -> list[Sequence[int]]:
+def _at_places(drawn: DrawnTerm, swap: Swap, places: Sequence[int]) -> list[Sequence[int]]:
     pairs = zip(drawn.term.sites, drawn.sites, strict=True)
-    return [swap[i] if k == place else range(len(swap[i])) for k, i in pairs]
+    return [swap[i] if k in places else range(len(swap[i])) for k, i in pairs]
 
 
 def _exact_energies(ensemble: Ensemble, term: LocalTerm) -> Array:
@@ -230,8 +249,9 @@ def _in_steps(energies: set[Exact]) -> tuple[Exact, dict[Exact, int]]:
     k = next(k for k, x in enumerate(least) if x)
     for energy, row in zip(listed, rows, strict=True):
         if any(a * least[k] != b * row[k] for a, b in zip(row, least, strict=True)):
+            first, second = (reals.text(simplified(x)) for x in (listed[0], energy))
             raise LimitError(
-                f"the energies {reals.text(listed[0])} and {reals.text(energy)} are "
+                f"the energies {first} and {second} are "
                 "incommensurate, so their warnings have no end; at zero temperature, finite "
                 "laws are limited to whole multiples of one unit"
             )

@@ -112,7 +112,7 @@ def settle(equations: WarningEquations, start: Floats, x: float) -> Floats | Non
             root = newton(equations, law, x)
             if root is not None and growth(equations, root, x)[0] < 1 + MARGINAL:
                 return root
-            if size < 1e-10:
+            if size < 1e-10 or (root is not None and np.abs(root - law).max() < 1e-7):
                 return None
             next_try = 2 * shell + 10
         if change @ last < -0.6 * (last @ last):

@@ -26,7 +26,7 @@ from symbethe.disorder.populations.estimators import (
 )
 from symbethe.disorder.zero import fixed_points
 from symbethe.disorder.zero.energies import WholeEnergies
-from symbethe.disorder.zero.joins import Node, leading_to, normalised, propagate
+from symbethe.disorder.zero.joins import Indices, Node, leading_to, normalised, propagate
 from symbethe.disorder.zero.surveys import (
     LARGEST_RATE,
     OneStep,
@@ -44,9 +44,13 @@ MAX_COMBINATIONS = 50_000
 PROBE = Effort(4, 256, 24)
 FINE = Effort(8, 256, 32)
 
+_REGULAR = Effort(12, 512, 32)
+_IRREGULAR = Effort(8, 2048, 32)  # random degrees give small populations more bias
 _TRIVIAL = 1e-4  # the mean weight outside one warning, below which all surveys count as trivial
 _OVERHEAD = 10  # the pairs of letters that any measurement is taken to cost
-_RATIO = 3  # between the rates that are probed
+_FIRST = 20  # times the least rate: the first that is probed
+_RATIO = 3  # between it and the next
+_NOISY = 0.01  # an error of the complexity in a probe, past which y is too large
 _SMALLEST = 1e-150  # of a weight, which keeps a Z from underflowing where inputs contradict
 
 
@@ -70,21 +74,21 @@ class SurveyPlan:
             (row[:, None] == row) / np.bincount(row)[row]
             for row in equations.split(equations.groups)
         ]
-        ends = [*steps.to_sites, *steps.at_cells, *steps.at_links]
-        pairs = sum(step.targets.size for node in leading_to(ends) for step in node.steps)
+        pairs: float = sum(map(_pairs_before, steps.to_sites))
         pairs += sum(map(self._pairs, (*steps.to_cells, *steps.at_sites)))
         if pairs > MAX_COMBINATIONS:
             raise LimitError(
                 f"each survey of this model takes {pairs:.0f} combinations of warnings; for a "
                 f"population of surveys the limit is {MAX_COMBINATIONS}"
             )
-        self.work = 20 * pairs
-        # Sites and links are noisy, and may be cheap: each is then measured several times a sweep.
+        # Each term of Phi is measured several times a sweep, the more the cheaper and denser it is.
         costs = [
             *map(self._pairs, steps.at_sites),
-            *(len(a) * len(b) for a, b in zip(steps.warnings, steps.fields, strict=True)),
+            *map(_pairs_before, steps.ends[len(steps.at_sites) :]),
         ]
-        self.repeats = [int(np.clip(pairs / 3 / max(cost, _OVERHEAD), 1, 16)) for cost in costs]
+        gains = np.abs(equations.densities) * np.sqrt(pairs / (np.array(costs) + _OVERHEAD))
+        self.repeats: list[int] = np.clip(gains * 2 / 3, 1, 16).astype(int).tolist()
+        self.work = 20 * (pairs + np.dot(self.repeats, costs))
 
     def _pairs(self, sums: Sequence[SiteSum]) -> float:
         """The pairs of letters in the `sums` at one site, on average over its degrees."""
@@ -93,6 +97,10 @@ class SurveyPlan:
             sizes = np.cumsum([0, *(node.steps[0].targets.size for node in nodes[1:])])
             total += sum(p * sizes[k] for k, p in self.equations.chances[inflow].items())
         return total
+
+
+def _pairs_before(end: Node) -> int:
+    return sum(step.targets.size for node in leading_to([end]) for step in node.steps)
 
 
 class SurveyPopulation:
@@ -108,22 +116,27 @@ class SurveyPopulation:
         self._random = np.random.default_rng(seed)
         self._surveys = [np.tile(law[:, None, None], size) for law in plan.start]
 
-    def _levels(self) -> Floats:
-        """One number from each of `size` equal parts of the unit interval, in rising order."""
-        return (np.arange(self._size) + self._random.random(self._size)) / self._size
+    def _levels(self, count: int) -> Floats:
+        """One number from each of so many equal parts of the unit interval, in rising order."""
+        return (np.arange(count) + self._random.random(count)) / count
+
+    def _members(self, count: int) -> Indices:
+        """So many members in a random order, each as often as the others."""
+        rounds = np.tile(np.arange(self._size), (-(-count // self._size), 1))
+        return self._random.permuted(rounds, axis=1).ravel()[:count]
 
     def _shuffled(self, laws: Floats) -> Floats:
-        return laws.take(self._random.permutation(self._size), axis=-1)
+        return laws.take(self._random.permutation(laws.shape[-1]), axis=-1)
 
-    def _draws(self, nodes: Sequence[Node]) -> dict[Node, Floats]:
-        """One draw of each term for each member, with all joint draws close to their shares."""
+    def _draws(self, nodes: Sequence[Node], count: int) -> dict[Node, Floats]:
+        """One draw of each term for `count` members, with all joint draws close to their shares."""
         given = self._plan.equations.given
         laws: dict[Node, Floats] = {}
         left = 0.0  # the resolution that the levels have left
-        for node in (node for node in nodes if node in given):
+        for node in nodes:
             probabilities = given[node][:, 0, 0]
             if left < 1e-6:
-                levels, left = self._shuffled(self._levels()), 1.0
+                levels, left = self._shuffled(self._levels(count)), 1.0
             starts = probabilities.cumsum() - probabilities
             chosen = np.searchsorted(starts, levels, "right") - 1
             levels = (levels - starts[chosen]) / probabilities[chosen]
@@ -131,53 +144,59 @@ class SurveyPopulation:
             laws[node] = (np.arange(len(node))[:, None, None] == chosen).astype(float)
         return laws
 
-    def _at_site(self, sums: Sequence[SiteSum], slots: int) -> Floats:
-        """The law at the end of the `sums`, for members with their own degrees."""
+    def _at_site(self, sums: Sequence[SiteSum], slots: int, count: int) -> Floats:
+        """The law at the end of the `sums`, for `count` sites with their own degrees.
+
+        The sites are sorted by degree, so that each further warning goes to fewer of them.
+        """
         steps = self._plan.steps
         x = math.exp(-self._rate)
-        (law,) = self._draws(sums[0].partial[:1]).values()
+        (law,) = self._draws(sums[0].partial[:1], count).values()
         for inflow, nodes, total in sums:
-            degrees = steps.ensemble.degrees[inflow.port].degrees(self._levels(), inflow.excess)
+            degrees = steps.ensemble.degrees[inflow.port].degrees(
+                self._levels(count), inflow.excess
+            )
             degrees = np.minimum(degrees, len(nodes) - 1)
             endings = {step.degree: step for step in total.steps}
             surveys = self._surveys[steps.classes[inflow.port]]
-            found = np.zeros((len(total), slots, self._size))
-            order = np.concatenate(
-                [
-                    self._random.permutation(self._size)
-                    for _ in range(degrees.sum() // self._size + 1)
-                ]
-            )
+            found = np.zeros((len(total), slots, count))
+            unused = self._members(int(degrees.sum()))
             done = 0
-            for k, node in enumerate(nodes[: degrees[-1] + 1]):
+            for k, ending in enumerate(np.bincount(degrees).tolist()):
                 if k:
-                    chosen, order = np.split(order, [self._size - done])
-                    law = node.steps[0].apply([law, surveys[..., chosen]], x, slots)
-                if count := int(np.count_nonzero(degrees == k)):
-                    own = endings[k].apply([law[..., :count]], x, slots)
-                    found[endings[k].reached, :, done : done + count] = own
-                    law, done = law[..., count:], done + count
+                    chosen, unused = unused[: count - done], unused[count - done :]
+                    law = nodes[k].steps[0].apply([law, surveys.take(chosen, -1)], x, slots)
+                if ending:
+                    own = endings[k].apply([law[..., :ending]], x, slots)
+                    found[endings[k].reached, :, done : done + ending] = own
+                    law, done = law[..., ending:], done + ending
             law = self._shuffled(found)
         return law
+
+    def _inputs(self, end: Node, fields: Sequence[Floats], count: int) -> dict[Node, Floats]:
+        """The draws, the `fields` and the surveys that go into `count` copies of `end`."""
+        steps = self._plan.steps
+        populations = {node: fields[c] for node, c in steps.inputs.items()}
+        populations |= zip([*steps.fields, *steps.warnings], [*fields, *self._surveys], strict=True)
+        first = [node for node in leading_to([end]) if not node.steps]
+        laws = self._draws([node for node in first if node not in populations], count)
+        for node in (node for node in first if node in populations):
+            laws[node] = populations[node].take(self._members(count), -1)
+        return laws
 
     def _sweep(self) -> Floats:
         plan, steps = self._plan, self._plan.steps
         x = math.exp(-self._rate)
-        fields = [normalised(self._at_site(sums, 1) + _SMALLEST) for sums in steps.to_cells]
-        laws = self._draws(leading_to([*steps.to_sites, *steps.at_cells]))
-        laws |= {node: self._shuffled(fields[c]) for node, c in steps.inputs.items()}
-        laws |= dict(zip(steps.fields, fields, strict=True))
-
-        repeats = iter(plan.repeats)
-        joined = [
-            np.concatenate([self._at_site(sums, 2) for _ in range(next(repeats))], axis=-1)
-            for sums in steps.at_sites
+        fields = [
+            normalised(self._at_site(sums, 1, self._size) + _SMALLEST) for sums in steps.to_cells
         ]
-        joined += [propagate(laws, node, x, 2, {}) for node in steps.at_cells]
-        for c, (node, count) in enumerate(zip(steps.at_links, repeats, strict=True)):
-            warnings = np.concatenate([self._shuffled(self._surveys[c]) for _ in range(count)], -1)
-            both = {steps.warnings[c]: warnings, steps.fields[c]: np.tile(fields[c], count)}
-            joined.append(propagate(both, node, x, 2, {}))
+        counts = (self._size * repeats for repeats in plan.repeats)
+        joined = [self._at_site(sums, 2, next(counts)) for sums in steps.at_sites]
+        laws: dict[Node, Floats] = {}
+        for node in (*steps.at_cells, *steps.at_links):
+            own = self._inputs(node, fields, next(counts))
+            joined.append(propagate(own, node, x, 2, {}))
+            laws |= own
         logs = shift = floor = 0.0
         for density, law, node in zip(plan.equations.densities, joined, steps.ends, strict=True):
             weights, slopes = law.sum(axis=0)
@@ -192,7 +211,10 @@ class SurveyPopulation:
 
         kept = round(self._size * (1 - self._renewed))
         for c, node in enumerate(steps.to_sites):
-            sent = normalised(propagate(laws, node, x, 2, {})[:, :1] + _SMALLEST)
+            own = (
+                laws if node.steps[0].inputs[0] in laws else self._inputs(node, fields, self._size)
+            )
+            sent = normalised(propagate(own, node, x, 2, {})[:, :1, : self._size] + _SMALLEST)
             fresh = np.tensordot(plan.averages[c], sent, 1)
             fresh[..., :kept] = self._shuffled(self._surveys[c])[..., :kept]
             self._surveys[c] = fresh
@@ -253,33 +275,43 @@ class SampledSurveys:
     def solve(self, tolerance: float) -> OneStep | None:
         """The energy within `tolerance`, or None if only trivial surveys are found.
 
-        From y = inf, y is lowered until the complexity is no longer negative. Its zero is then
-        bracketed by independent runs. An error in y changes Phi only in second order.
+        Short runs raise y until the complexity is negative, or lost in noise, as it is where the
+        surveys no longer settle. Its zero is then bracketed by independent runs. An error in y
+        changes Phi only in second order.
         """
-        full = Effort(16, 512, 24, tolerance)
-        falling: SurveyRun | None = None
-        rate = LARGEST_RATE
-        while rate > least_rate(self._plan.steps):
+        is_regular = all(law.only is not None for law in self._plan.steps.ensemble.degrees)
+        full = (_REGULAR if is_regular else _IRREGULAR)._replace(tolerance=tolerance)
+        low = least_rate(self._plan.steps)
+        rate = _FIRST * low
+        has_surveys = False
+        while True:
             probe = self.run(rate, PROBE)
-            if not probe.is_trivial and is_positive(_negative(probe["complexity"])):
-                falling = probe
-            elif falling:
-                return self._maximum(rate, falling.y_unit, full)
-            elif not probe.is_trivial and rate == LARGEST_RATE:
-                return self._at_infinity(full)
-            rate /= _RATIO
-        if falling and self._plan.steps.contradicts:
-            raise unsatisfiable(f"about {self.run(LARGEST_RATE, PROBE)['complexity']:.2g}")
-        return None
+            complexity = probe["complexity"]
+            if probe.is_trivial:
+                low, has_surveys = rate, False
+            elif is_positive(_negative(complexity)) or complexity.error > _NOISY:
+                if (
+                    rate == _FIRST * low
+                    and self._plan.steps.contradicts
+                    and not is_positive(self.run(low, PROBE)["complexity"])
+                ):
+                    raise unsatisfiable(f"about {self.run(LARGEST_RATE, PROBE)['complexity']:.2g}")
+                return self._maximum(low, rate, full)
+            else:
+                low = rate if is_positive(complexity) or not has_surveys else low
+                has_surveys = True
+            if rate == LARGEST_RATE:
+                return None if probe.is_trivial else self._at_infinity(low, full)
+            rate = min(rate * _RATIO, LARGEST_RATE)
 
-    def _at_infinity(self, full: Effort) -> OneStep | None:
+    def _at_infinity(self, low: float, full: Effort) -> OneStep | None:
         found = self._noted(self.run(LARGEST_RATE, full._replace(sweeps=2 * full.sweeps)))
         if found.is_trivial:
             return None
         complexity = found["complexity"]
         if is_positive(_negative(complexity)):
             self.notes.clear()
-            return self._maximum(LARGEST_RATE / _RATIO**2, LARGEST_RATE, full)
+            return self._maximum(min(low, LARGEST_RATE / _RATIO), LARGEST_RATE, full)
         if not is_positive(complexity):
             self.notes.append(
                 Unresolved("the complexity at y = inf is 0 within its error, so y may be finite")
@@ -287,7 +319,7 @@ class SampledSurveys:
         return OneStep(_value(found["energy"]), INFINITY, _value(complexity))
 
     def _maximum(self, low: float, high: float, full: Effort) -> OneStep | None:
-        """Between two rates; at the higher one, the complexity is negative."""
+        """Between two rates; at the higher one, the complexity is not positive."""
 
         def slope(log_rate: float, effort: Effort = FINE) -> Estimate | None:
             found = self.run(rate := math.exp(log_rate), effort)
@@ -300,13 +332,13 @@ class SampledSurveys:
         for _ in range(2):
             middle = slope(sum(ends) / 2, PROBE)
             ends[middle is not None and middle < 0] = sum(ends) / 2
-        bounds = math.log(least_rate(self._plan.steps)), math.log(LARGEST_RATE)
+        bounds = math.log(low / 2), math.log(min(2 * high, LARGEST_RATE))
         centre, width = sum(ends) / 2, ends[1] - ends[0]
         if bracket := bracketing.bracket(slope, centre, width, bounds):
             log_rate = bracketing.zero(slope, bracket, 0.1)
             rate = Estimate(math.exp(log_rate), math.exp(log_rate) * log_rate.error)
         else:
-            rate = Estimate(math.exp(centre), (high - low) / 2)
+            rate = Estimate(math.sqrt(low * high), (high - low) / 2)
         found = self._noted(self.run(float(rate), full))
         if found.is_trivial:
             return None

@@ -12,6 +12,7 @@ With surveys, the threshold of satisfiability is the zero of the complexity at y
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -29,7 +30,7 @@ from symbethe.algebra.linalg import spectral_radius
 from symbethe.algebra.rationals import rounded_outwards
 from symbethe.algebra.roots import enclose_crossing
 from symbethe.algebra.values import Value
-from symbethe.caveats import Unresolved
+from symbethe.caveats import NegativeEntropy, Unresolved
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.instabilities import ParamagnetPath, with_temperature
 from symbethe.disorder.exact.paramagnet import FROZEN, GLASS, Paramagnet
@@ -59,7 +60,7 @@ _WIDTH = 1e-4  # of the range, to which a change is bisected
 _SURVEY_WIDTH = 0.01
 _JUMP = 0.1  # the least change of a probability that is followed within one phase
 _COARSE = Effort(4, 512, 48)
-_FINE = Effort(8, 2048, 60)
+_FINE = Effort(8, 1024, 60)
 
 
 def _near(place: float) -> Fraction:
@@ -87,6 +88,14 @@ class GroundReading(NamedTuple):
     place: float
     law: WarningLaw
     phase: str
+
+    def gap(self, other: GroundReading) -> float:
+        """The largest change in the probability of a state of a site, or of a tie."""
+        own, theirs = (
+            np.append(x.energies.orders.shape([p.tolist() for p in x.probabilities]), x.tied_share)
+            for x in (self.law, other.law)
+        )
+        return float(np.abs(own - theirs).max())
 
 
 class WarningPath:
@@ -120,7 +129,7 @@ class WarningPath:
             "warnings", _grid(self._ends, _POINTS), self._search.workers.progress
         )
         readings = list(map(self.read, places))
-        found, unresolved, notes = [], [], [_NOTE]
+        found, unresolved, notes = [], [], [_NOTE, *self._on_entropy(readings, name)]
         for low, high in (x for pair in itertools.pairwise(readings) for x in self._changes(*pair)):
             try:
                 found.append(self._proven(low, high, name))
@@ -142,10 +151,23 @@ class WarningPath:
             unresolved=tuple(unresolved),
         )
 
+    def _on_entropy(self, readings: Sequence[GroundReading], name: str) -> Iterator[str]:
+        """A caveat for the first of the `readings` that is a paramagnet of negative entropy."""
+        for place, law, _ in readings:
+            if law.is_trivial and self._paramagnet:
+                with contextlib.suppress(LimitError):  # as in `solve`, it is then not known
+                    own = self._paramagnet.at({self._axis: place})
+                    if own.means(FROZEN, float)["entropy"] < -MARGINAL:
+                        yield NegativeEntropy(
+                            f"at {name} = {place:.4g} the entropy is negative, so replica symmetry "
+                            "fails at a transition that is not among these"
+                        )
+                        return
+
     def _changes(
         self, low: GroundReading, high: GroundReading
     ) -> Iterator[tuple[GroundReading, GroundReading]]:
-        if low.phase == high.phase and low.law.gap(high.law) < _JUMP:
+        if low.phase == high.phase and low.gap(high) < _JUMP:
             return
         if high.place - low.place < _WIDTH * float(self._ends[1] - self._ends[0]):
             yield low, high
@@ -166,7 +188,7 @@ class WarningPath:
         ensembles = [self._ensemble(x.place) for x in (low, high)]
         first, second = ([x.law.at(own) for own in ensembles] for x in (low, high))
         branches = [(a, b) for a, b in (first, second) if a and b]
-        if low.law.gap(high.law) >= _JUMP:
+        if low.gap(high) >= _JUMP:
             gaps = (
                 [x.energy - y.energy for x, y in zip(*branches, strict=False)]
                 if branches[1:]
