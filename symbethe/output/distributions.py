@@ -25,15 +25,15 @@ _IN_LAW = (
 
 
 _WARNINGS = (
-    "a warning u and a field h are least energies for each state of a site; their equations "
+    "the warning u and the field h are least energies for each state of a site; their equations "
     "hold in distribution, with all on their right drawn independently, and assume replica symmetry"
 )
 _SURVEYS = (
-    "a warning u and a field h are least energies for each state of a site, and a survey P is "
+    "the warning u and the field h are least energies for each state of a site, and a survey P is "
     "a law over them; the angular mean is over the surveys of the inputs, and E over the graph "
     "and its disorder",
-    "the energy is the maximum of Phi over y, and the complexity is y**2 dPhi/dy; further steps of "
-    "replica symmetry breaking may change both",
+    "the energy is the maximum of Phi over y, and the complexity is y squared times its slope; "
+    "further steps of replica symmetry breaking may change both",
 )
 
 Side = tuple[str, sympy.Expr, sympy.Expr, bool]

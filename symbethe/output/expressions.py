@@ -144,7 +144,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return str(self._do_exponent(before + self._print(expr.args[0]) + after, exp))
         if isinstance(expr, sympy.core.function.AppliedUndef):  # a message, with its index first
             first, *rest = map(self._print, expr.args)
-            if not rest and first.startswith("s"):  # or with only a spin
+            if not rest and (first[0] == "s" or expr.name[:2] == "P_"):  # of a spin, or a survey
                 return f"{typeset.symbol(expr.name)}({first})"
             arguments = f"({', '.join(rest)})" if rest else ""
             return f"{{{typeset.symbol(expr.name)}}}_{{{first}}}{arguments}"

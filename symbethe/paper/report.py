@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import sympy
 from matplotlib.figure import Figure
@@ -169,7 +170,8 @@ def _glasses(solved: Solved) -> list[list[str]]:
 
 def _ground_energy(lattice: Lattice) -> str:
     try:
-        energy = lattice.disordered(_SYMMETRIC).solve(temperature=0, rsb=True).energy
+        glass: Any = lattice.disordered(_SYMMETRIC)
+        energy = glass.solve(temperature=0, rsb=True).energy
     except LimitError:
         return "-"
     if isinstance(energy, Estimate):

@@ -282,7 +282,7 @@ def equations_of(sheet):
 
 def test_the_printed_polynomials_give_the_numbers():
     system = equations_of(sb.bethe(3, disorder=SIGNS).formulas(temperature=0))
-    third = dict.fromkeys(sympy.symbols("p_0:3"), sympy.Rational(1, 3))
+    third = dict.fromkeys(sympy.symbols("p0:3"), sympy.Rational(1, 3))
     (solved,) = sympy.solve([x.subs(third) for x in system], dict=True)
     assert solved[sympy.Symbol("E")] == sympy.Rational(-23, 18)
 
@@ -291,7 +291,7 @@ def test_the_printed_polynomials_give_the_numbers():
         x.subs("y", found.parisi_y) for x in equations_of(MAX_CUT.formulas(temperature=0, rsb=True))
     ]
     unknowns = sorted(set().union(*(x.free_symbols for x in system)), key=str)
-    start = [0.33 if str(x).startswith("p_") else 0.8 for x in unknowns]
+    start = [0.33 if str(x).startswith("p") else 0.8 for x in unknowns]
     assert sympy.nsolve(system, unknowns, start)[0] == pytest.approx(float(found.energy))
 
 

@@ -22,7 +22,6 @@ from symbethe.disorder.zero import fixed_points
 from symbethe.disorder.zero.energies import WholeEnergies
 from symbethe.disorder.zero.equations import WarningEquations
 from symbethe.disorder.zero.solve import has_finite_laws
-from symbethe.disorder.zero.surveys import survey_equations
 from symbethe.disorder.zero.warnings import WarningSteps
 from symbethe.errors import LimitError
 from symbethe.model.automorphisms import members
@@ -143,12 +142,10 @@ class PolynomialEquations:
         self._energies = energies = WholeEnergies(ensemble.at(inside))
         if rsb and not energies.has_alike_sites:
             raise LimitError("the sites are not all alike, so there is a population of surveys")
-        if rsb:
-            own = survey_equations(energies)
-            steps, groups = own.steps, own.groups
-        else:
-            steps = WarningSteps.closure(energies, ensemble.signs)
-            groups = fixed_points.grouped(steps)
+        steps = WarningSteps.closure(energies, [0] * len(ensemble.signs) if rsb else ensemble.signs)
+        steps = steps.lasting()
+        moves = (fixed_points.swapped(steps, swap) for swap in (energies.swaps if rsb else ()))
+        groups = fixed_points.grouped(steps, moves)
         count = int(groups.max()) + 1
         sites = max(len(kind.sites) for kind in ensemble.graph.kinds)
         cells = sum(max(ensemble.degrees[port].listed(0)) for port in ensemble.inputs[0])
@@ -157,7 +154,7 @@ class PolynomialEquations:
             raise LimitError("they would be too long")
 
         letter = next((x for x in "prw" if x not in formulas._taken), None) or formulas._fresh("p")
-        self._symbols = [sympy.Symbol(f"{letter}_{k}") for k in range(count)]
+        self._symbols = [sympy.Symbol(formulas._fresh(f"{letter}{k}")) for k in range(count)]
         self.x = sympy.Symbol(formulas._fresh("x"))
         variables = [*self._symbols, self.x, *map(sympy.Symbol, self._free)]
         self._ring = sympy.ring(variables, sympy.QQ)[0]

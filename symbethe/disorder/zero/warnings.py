@@ -154,6 +154,15 @@ class WarningSteps:
         """Whether the cells send no warning that is not among the letters."""
         return list(map(len, self.to_sites)) == list(map(len, self.warnings))
 
+    def lasting(self) -> WarningSteps:
+        """The same without the warnings that only a boundary sends."""
+        found = WarningSteps(self.energies, self.labels, [x.letters for x in self.warnings])
+        while True:
+            letters = [node.letters[:, node.steps[0].reached] for node in found.to_sites]
+            if [x.shape[1] for x in letters] == list(map(len, found.warnings)):
+                return found
+            found = WarningSteps(self.energies, self.labels, letters)
+
     def finer(self, bits: int) -> WarningSteps:
         """The same with the degrees that matter to so many `bits`."""
         if not self.has_tails:
