@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from symbethe.states.solution import Solution
     from symbethe.trees.factor_tree import FactorTree
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Cell",

@@ -13,7 +13,12 @@ class Propagation:
             factors = [(s, t.T if t.shape == t.T.shape else t) for s, t in factors]
         if bug == "no site energy":
             factors = [(s, t) for s, t in factors if len(s) > 1]
-        self.factors, self.echo = factors, bug == "echo"
+        if bug == "one table":
+            firsts = {t.shape: t for s, t in reversed(factors)}
+            factors = [(s, firsts[t.shape] if len(s) > 1 else t) for s, t in factors]
+        if bug == "one factor for each scope":
+            factors = list(dict(factors).items())
+        self.factors, self.echo, self.bug = factors, bug == "echo", bug
         self.states = {i: n for s, t in factors for i, n in zip(s, t.shape, strict=True)}
         self.around = {i: [] for i in sorted(self.states)}
         for a, (sites, _) in enumerate(factors):
@@ -34,15 +39,28 @@ class Propagation:
         return self
 
     def field(self, i, without=None):
+        if without is not None and self.bug == "wrong factor left out":
+            without = self.alike(without, self.around[i], i)
         rest = [self.messages[a, i] for a in self.around[i] if a != without or self.echo]
         return np.prod([np.ones(self.states[i]), *rest], axis=0)
 
     def joint(self, a, without=None):
         sites, table = self.factors[a]
+        b = self.alike(a, range(len(self.factors))) if self.bug == "another cell's inputs" else a
         for k, i in enumerate(sites):
             if i != without:
-                table = table * self.field(i, a).reshape([-1] + [1] * (len(sites) - 1 - k))
+                field = self.field(self.factors[b][0][k], b)
+                table = table * field.reshape([-1] + [1] * (len(sites) - 1 - k))
         return table
+
+    def alike(self, a, among, site=None):
+        """The first factor `among` some that has the shape of a, and any `site` at its place."""
+
+        def kind(b):
+            sites, table = self.factors[b]
+            return table.shape, site is None or sites.index(site)
+
+        return next(b for b in among if kind(b) == kind(a)) if self.factors[a][0][1:] else a
 
     def run(self, rounds=60, damping=0.0):
         for _ in range(rounds):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import Phase, event, find, given, settings
 
 import symbethe as sb
-from symbethe.testing import Case, cases
+from symbethe.testing import Case, cases, lattices
 from tests.propagation import Propagation, enumerated
 
 
@@ -36,7 +36,15 @@ def test_fifty_rounds_from_any_start_reach_the_answer(case):
     assert case.solution.complete
 
 
-@pytest.mark.parametrize("bug", ["transposed", "echo", "no site energy"])
+WIRING = [
+    "another cell's inputs",
+    "wrong factor left out",
+    "one table",
+    "one factor for each scope",
+]
+
+
+@pytest.mark.parametrize("bug", ["transposed", "echo", "no site energy", *WIRING])
 def test_planted_bugs_are_caught(bug):
     once = settings(max_examples=100, phases=[Phase.generate], derandomize=True, database=None)
     case = find(cases(), lambda case: fails(case, bug), settings=once)
@@ -44,11 +52,61 @@ def test_planted_bugs_are_caught(bug):
     assert not fails(eval(repr(case)), None)
 
 
+@pytest.mark.parametrize("bug", WIRING)
+def test_only_the_disguise_shows_a_wiring_bug(bug):
+    keywords = model("-a*b/3 - a/5", own="s/2")
+    assert not fails(Case(keywords, 1.0, sites=12), bug)
+    assert fails(Case(keywords, 1.0, sites=12, gauge=1, repeats=True), bug)
+
+
+def test_a_gauge_makes_all_tables_differ_and_leaves_the_instance():
+    case = Case(sb.bethe(3, field="0.1"), 0.3, gauge=5)
+    assert len({table.tobytes() for _, table in case.factors}) == len(case.factors)
+    assert len({table.tobytes() for _, table in case.instance.factors(beta=0.3)}) == 2
+    own, plain = enumerated(case.factors), enumerated(case.instance.factors(beta=0.3))
+    assert np.allclose(own[0], plain[0])
+    assert own[1] == pytest.approx(plain[1])
+
+
+def test_errors_of_a_sampler():
+    case = Case(sb.bethe(3, field="0.1"), 0.3)
+    energy, off = float(case.solution.energy), np.array(case.marginals) + np.array([0.01, -0.01])
+    case.check(energy=energy + 0.04, marginals=off, errors={"energy": 0.01, "marginals": 0.003})
+    case.check(marginals=off, errors={"marginals": np.full(off.shape, 0.003)})
+    with pytest.raises(AssertionError, match=r"energy is off by 0\.06.*5 standard errors"):
+        case.check(energy=energy + 0.06, errors={"energy": 0.01})
+    with pytest.raises(AssertionError, match="marginals"):
+        case.check(energy=energy, marginals=off, errors={"energy": 1})
+    for wrong in {"errors": {"energy": math.nan}}, {"errors": {"m": 1}}, {"tolerance": math.nan}:
+        with pytest.raises(sb.InputError):
+            case.check(energy=energy + 1, **wrong)
+
+
+@settings(max_examples=5)
+@given(cases(ising=True, sites=500))
+def test_large_covers(case):
+    assert case.instance.sites >= 500
+
+
+@settings(max_examples=20)
+@given(lattices())
+def test_lattices_have_one_field_and_one_transition(lattice):
+    """At beta_c, q - 1 times the sum of the correlations of a site within its cell is 1."""
+    (point,) = lattice.transitions(digits=12)
+    spins = 1 - 2 * np.indices([2] * lattice.cell.sites).reshape(lattice.cell.sites, -1)
+    gains = sum(float(x.factor) * spins[list(x.sites)].prod(axis=0) for x in lattice.cell.terms)
+    weights = np.exp(float(point.beta) * gains)
+    correlation = spins[0] * spins[1:].sum(axis=0) @ weights / weights.sum()
+    assert (lattice.cells_per_site - 1) * correlation == pytest.approx(1)
+    assert len(lattice.classes) == 1
+
+
 @pytest.mark.slow
 def test_a_case_shrinks_to_one_bond():
     case = find(cases(), lambda case: fails(case, "no site energy"))
     assert [x.spins.name for x in case.lattice.cell._graph.sites] == ["ising"] * 2
     assert case.instance.sites == 4
+    assert "gauge" not in repr(case)
 
 
 @given(cases(trees=True, constraints=True, kinds=2))
@@ -60,7 +118,8 @@ def test_trees_against_a_sum_over_all_states(case):
 @given(cases(ising=True, pairwise=True, kinds=2))
 def test_narrow_draws(case):
     assert {table.shape for _, table in case.factors} <= {(2,), (2, 2)}
-    assert len({sites for sites, _ in case.factors}) == len(case.factors)
+    plain = case.instance.factors(beta=case.beta)
+    assert len({sites for sites, _ in plain}) == len(plain)
 
 
 def test_any_stable_solution_passes_unless_the_equilibrium_is_required():
@@ -78,7 +137,7 @@ def test_images_are_equilibria_and_an_unstable_solution_is_none():
     case = Case(model("-delta(a, b)", "potts:3"), 2.0, sites=12)
     for shift in range(3):
         case.check(marginals=np.roll(case.marginals, shift, axis=1), equilibrium=True)
-    with pytest.raises(AssertionError, match=r"marginals\[0\] is off by 0\.6"):
+    with pytest.raises(AssertionError, match=r"an unstable one.*marginals\[0\] is off by 0\.6"):
         case.check(marginals=np.full((12, 3), 1 / 3))
 
 
@@ -108,7 +167,8 @@ def test_hypothesis_is_optional():
 def test_the_widest_draw_against_plain_propagation(case):
     """Damped, from the marginals of the answer. Next to a transition it creeps, and has only to
     stay near; and it must not reach a fixed point of lower free energy."""
-    solver = Propagation(case.factors).start(case.marginals).run(150, damping=0.3)
+    factors = case.instance.factors(beta=case.beta)
+    solver = Propagation(factors).start(case.marginals).run(150, damping=0.3)
     event(f"converged: {solver.converged}")
     tolerance = 1e-6 if solver.converged else 1e-2
     case.check(

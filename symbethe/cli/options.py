@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from symbethe.cli.cluster import connected
 from symbethe.cli.progress import progress_bar
 from symbethe.counting.plan import MAX_MEMORY, MAX_SECONDS
 from symbethe.errors import InputError, quote, warn
@@ -22,11 +22,9 @@ from symbethe.reading.ranges import is_range, parameter
 from symbethe.reading.settings import BUILT_IN
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    pass
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-_CONNECT_SECONDS = 5
 
 
 def _all_of(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -279,20 +277,6 @@ def counting_options(
         "cache": not no_cache,
         "max_seconds": float(parameter(max_seconds, "--max-seconds")),
         "max_memory": float(parameter(max_memory, "--max-memory")) * 1e9,
-        "executor": context.with_resource(_cluster(scheduler)) if scheduler else None,
+        "executor": context.with_resource(connected(scheduler)) if scheduler else None,
         "progress": context.with_resource(progress_bar()) if sys.stderr.isatty() else None,
     }
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install symbethe with the extra [dask]") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot reach the Dask scheduler {quote(address)}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)

@@ -79,7 +79,10 @@ class Ensemble:
             law = law.support() if isinstance(law, FiniteLaw) else law
             return law if law.only is None else FiniteLaw.of(law.only)
 
-        laws = {k: bound(x, f"the law of {k.lstrip('-')}") for k, x in settings.laws.items()}
+        def title(name: str) -> str:
+            return "the disorder" if name == FACTOR else f"the law of {name.split()[-1]}"
+
+        laws = {k: bound(x, title(k)) for k, x in settings.laws.items()}
         fixed = {k: Form.of(law.only) for k, law in laws.items() if law.only is not None}
         graph = settings.graph(own, fixed)
         laws = {k: law for k, law in laws.items() if k not in fixed}

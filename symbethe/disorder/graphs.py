@@ -53,8 +53,8 @@ def random_graph(ensemble: Ensemble, sites: int, seed: int) -> Wiring:
     """At least so many `sites` with the degrees of `ensemble`. No cell names a site twice.
 
     Each site draws its degrees. The few stubs that fill no whole cell are then dropped or added at
-    random; with laws of one value there are none. A graph that is too small for its degrees is
-    refused.
+    random; with laws of one value there are none. If a site draws more cells than its pool has
+    sites, the graph is made larger.
     """
     graph = ensemble.graph
     random = np.random.default_rng(seed)
@@ -65,7 +65,12 @@ def random_graph(ensemble: Ensemble, sites: int, seed: int) -> Wiring:
     check_size(int(sites * sum(densities[port.kind] for port in graph.ports)))
     origins = _origins(shares, sites)
     pools = np.array(ensemble.pools)[origins]
-    cells = [_dealt(ensemble, a, pools, random) for a in range(len(graph.kinds))]
+    cells = []
+    for kind in range(len(graph.kinds)):
+        stubs, crowding = _stubs(ensemble, kind, pools, random)
+        if crowding > 1:
+            return random_graph(ensemble, math.ceil(len(origins) * crowding) + 1, seed)
+        cells.append(_dealt(stubs, graph.ports_of(kind), random))
 
     def faults(attempt: int) -> list[Indices]:
         repeating = list(map(_repeating_cells, cells))
@@ -91,16 +96,29 @@ def _origins(shares: Sequence[Fraction | float], sites: int) -> Indices:
     return np.repeat(np.arange(len(shares)), [math.ceil(n * sites - 1e-6) for n in shares])
 
 
-def _dealt(ensemble: Ensemble, kind: int, pools: Indices, random: np.random.Generator) -> Indices:
-    """The sites of the cells of one `kind`, in rows. `pools` has the pool of each site."""
+def _stubs(
+    ensemble: Ensemble, kind: int, pools: Indices, random: np.random.Generator
+) -> tuple[dict[tuple[int, ...], Indices], float]:
+    """The shuffled stubs for each class of ports of one `kind`; `pools` has the pool of each site.
+
+    With them comes 1; or if a degree exceeds the size of its pool, just the ratio of the two.
+    """
     graph = ensemble.graph
-    ports = graph.ports_of(kind)
-    stubs = {}
+    stubs: dict[tuple[int, ...], Indices] = {}
     for alike in members(ensemble.port_classes):
-        if alike[0] in ports:
+        if alike[0] in graph.ports_of(kind):
             own = np.flatnonzero(pools == ensemble.pools[graph.ports[alike[0]].site])
             degrees = ensemble.degrees[alike[0]].degrees(random.random(len(own)))
-            stubs[alike] = random.permutation(np.repeat(own, np.minimum(degrees, len(own))))
+            if degrees.max() > len(own):
+                return stubs, degrees.max() / len(own)
+            stubs[alike] = random.permutation(np.repeat(own, degrees))
+    return stubs, 1
+
+
+def _dealt(
+    stubs: dict[tuple[int, ...], Indices], ports: range, random: np.random.Generator
+) -> Indices:
+    """The sites of the cells that have these `ports`, in rows."""
     counts = list(map(len, stubs.values()))
     count = round(sum(counts) / len(ports)) if all(counts) else 0
     rows = np.empty((count, len(ports)), np.intp)

@@ -176,7 +176,7 @@ class Lattice(Stored):
         That is ``hypercube:D``, ``bethe:K``, ``polygon:N``, ``complete:N``, ``grid:RxC`` or
         the path of a cell file or a model file. `settings` are the keywords of `Lattice`.
         """
-        kind, _, size = os.fspath(name).partition(":")
+        kind, size = cells._kind_and_size(os.fspath(name))
         if kind == "bethe":
             return bethe(size, **settings)
         return cls(cells._named(os.fspath(name)), **settings)
@@ -461,9 +461,13 @@ class Lattice(Stored):
         temperature: object = None,
         field: object = None,
         digits: int = 15,
+        crystal_field: object = None,
+        coupling: object = None,
+        values: Mapping[Any, object] | None = None,
     ) -> Solutions:
-        """Every fixed point, metastable and unstable ones too, with the arguments of `solve`."""
-        return warned(numeric.solutions(self._family, Given(beta, temperature, field), digits))
+        """Every fixed point, metastable and unstable ones too, at a point as `solve` takes it."""
+        given = Given(beta, temperature, field, crystal_field, coupling, values)
+        return warned(numeric.solutions(self._family, given, digits))
 
     def sweep(
         self,
@@ -587,7 +591,10 @@ def bethe(k: int | str, **settings: Any) -> Lattice:
     """
     k = name_in(k) or integer(k, "the connectivity", 1, MAX_CELLS_PER_SITE)
     if str(settings.pop("cells_per_site", k)) != str(k):
-        raise InputError(f"bethe:{k} has {k} cells per site by definition; leave that option out")
+        raise InputError(
+            f"bethe:{k} has {k} cells per site by definition; leave that option out, or for single "
+            "bonds with other degrees or a law of them, take complete:2"
+        )
     return Lattice(Cell.from_edges([(0, 1)], name=f"bethe:{k}"), k, **settings)
 
 

@@ -141,12 +141,17 @@ class FiniteLaw(Law):
         return self.numbers[len(self.numbers) // 2 :]
 
     def check(self) -> None:
+        for value, p in zip(self.values, self.probabilities, strict=True):
+            if not isinstance(p, Form) and p < 0:
+                which = "" if isinstance(value, Form) else f" of {roughly(value)}"
+                raise InputError(
+                    f"the probability{which} is {roughly(p)}; each must not be negative, and "
+                    "they must sum to 1"
+                )
         total = sum(map(Form.of, self.probabilities), Form())
-        negative = any(not isinstance(p, Form) and p < 0 for p in self.probabilities)
-        if negative or (total - 1 and not total.names):
+        if total - 1 and not total.names:
             raise InputError(
-                "the probabilities must not be negative and must sum to 1; they sum to "
-                + ("what its names do" if total.names else roughly(total.constant, 15))
+                f"the probabilities must sum to 1; they sum to {roughly(total.constant, 15)}"
             )
 
     def support(self) -> FiniteLaw:

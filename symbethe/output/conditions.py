@@ -16,7 +16,7 @@ from symbethe.model.point import Point
 from symbethe.output.expressions import as_text, broken, whole
 from symbethe.output.latex import Style
 from symbethe.output.printed_conditions import DETERMINANT, UNAFFORDABLE, Relation, printed
-from symbethe.output.sheet import Equation, Heading, Sheet, comment
+from symbethe.output.sheet import Equation, Heading, Sheet, as_python, comment
 from symbethe.phases.naming import PARAMAGNET, name_of
 from symbethe.phases.witnesses import Witness, witnesses
 from symbethe.states.phase import Phase
@@ -88,7 +88,7 @@ class _Printed(Sheet):
             else:
                 signs = (True, False) if part.right.has(PLUS_MINUS) else (True,)
                 lines += [f"{part.left} = {as_text(part.right, sign)}" for sign in signs]
-        return "\n".join([*lines, ""]).lstrip("\n")
+        return as_python([*lines, ""]).lstrip("\n")
 
     def __repr__(self) -> str:
         return typeset.shorten(self.text())

@@ -21,7 +21,7 @@ from symbethe.disorder.symmetry import is_uniform
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import PowerLaw
 from symbethe.output.latex import Style
-from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.output.sheet import Equation, Sheet, as_python, comment
 from symbethe.output.transitions import polynomial_terms
 
 _NAMES = {MAGNETIC: "F", GLASS: "SG"}
@@ -134,7 +134,7 @@ class Criteria(Sheet):
     def text(self) -> str:
         """One assignment on each line, in the syntax of Python and sympy."""
         comments = map(comment, self._preamble)
-        return "\n".join([*comments, *(f"{k} = {x}" for k, x in self._assignments().items()), ""])
+        return as_python([*comments, *(f"{k} = {x}" for k, x in self._assignments().items()), ""])
 
     def as_dict(self) -> dict[str, Any]:
         """The criteria as ``symbethe formulas --disorder --json`` writes them."""

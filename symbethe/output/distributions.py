@@ -15,7 +15,7 @@ from symbethe.errors import LimitError
 from symbethe.output.criteria import Criteria
 from symbethe.output.expressions import as_text, broken, whole
 from symbethe.output.latex import Style
-from symbethe.output.sheet import Equation, Heading, Sheet, comment
+from symbethe.output.sheet import Equation, Heading, Sheet, as_python, comment
 from symbethe.reading.settings import Settings, spell_law
 
 _IN_LAW = (
@@ -89,8 +89,8 @@ class DistributionFormulas(Sheet):
         equations = [f"{left} = {right}" for left, right in self._assignments().items()]
         if self._criteria:
             lines = map(comment, [*self.notes, *equations])
-            return self._criteria.text() + "\n".join([*lines, ""])
-        return "\n".join([*map(comment, [self._title, *self.notes]), *equations, ""])
+            return self._criteria.text() + as_python([*lines, ""])
+        return as_python([*map(comment, [self._title, *self.notes]), *equations, ""])
 
     def as_dict(self) -> dict[str, Any]:
         """The formulas as ``symbethe formulas --json`` writes them for a model with laws."""
@@ -163,7 +163,7 @@ class WarningFormulas(Sheet):
         for notes, sides in (self.notes, self._sides), (self._meanings, self._polynomials):
             lines += map(comment, notes)
             lines += (f"{left} = {right}" for left, right in _as_texts(sides).items())
-        return "\n".join([*lines, ""])
+        return as_python([*lines, ""])
 
     def as_dict(self) -> dict[str, Any]:
         """The formulas as ``symbethe formulas --temperature 0 --json`` writes them."""

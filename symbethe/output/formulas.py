@@ -16,7 +16,7 @@ from symbethe.errors import InputError
 from symbethe.output import forms
 from symbethe.output.forms import unused
 from symbethe.output.latex import Style
-from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.output.sheet import Equation, Sheet, as_python, comment
 from symbethe.reading.settings import Integers, Settings
 from symbethe.symbolic.formulas import LOG_STATES, MAGNETIZATION, Derivation, Formula, Piece
 from symbethe.symbolic.functions import Function
@@ -169,7 +169,7 @@ class Formulas(Sheet):
         """One assignment on each line, in the syntax of Python and sympy, with N first."""
         if any(self._integers):
             lines = (f"{name} = {side}" for name, side in self._assignments_with_names().items())
-            return "\n".join([*map(comment, self._comments), *lines, ""])
+            return as_python([*map(comment, self._comments), *lines, ""])
         spelled, names = self._names()
         moment = names[len(self._partitions) + len(self._results) - 2] if self._results else ""
 
@@ -201,7 +201,7 @@ class Formulas(Sheet):
         sides += [*(f"-({side(x)})/beta" for x in self._potential), *map(side, self._observables)]
         remarks = [f"{new} is the parameter {old}" for old, new in spelled.items() if new != old]
         comments = map(comment, self._comments + remarks)
-        return "\n".join([*comments, *map("{} = {}".format, names, sides), ""])
+        return as_python([*comments, *map("{} = {}".format, names, sides), ""])
 
     @property
     def equations(self) -> dict[str, sympy.Eq]:

@@ -16,7 +16,7 @@ from symbethe.algebra.values import Value
 from symbethe.output import latex
 from symbethe.output.export import ResultTable, column_name
 from symbethe.output.ground_labels import exact_text, short_latex, states_latex
-from symbethe.output.sheet import Equation, FormulaTable, Sheet, comment
+from symbethe.output.sheet import Equation, FormulaTable, Sheet, as_python, comment
 from symbethe.phases.plateaus import Plateau, notes_of
 from symbethe.reading.settings import spell_form
 from symbethe.states.envelope import (
@@ -280,7 +280,7 @@ class GroundTable(Sheet, Sequence[GroundPhase]):
             lines.append(f"S = {exact_text(state._values['entropy'])}")
             lines += (" >= ".join(map(_spell, _sides(x))) for x in state._margins)
             blocks.append("\n".join(lines))
-        return "\n\n".join(blocks) + "\n"
+        return as_python(["\n\n".join(blocks), ""])
 
     def as_dict(self) -> list[dict[str, Any]]:
         """The list as ``symbethe conditions --temperature 0 --json`` writes it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -168,8 +168,11 @@ class Instance(Stored):
             import dimod
         except ImportError:
             raise InputError("this needs the package dimod; install it") from None
-        moments = (site.spins.moment for site in graph.sites)
-        signs = [np.array([-1, 1] if a < b else [1, -1]) for a, b in moments]
+        spins = (site.spins for site in graph.sites)
+        values: Iterator[Any] = (
+            x.moment if isinstance(x.values[0], tuple) else x.values for x in spins
+        )
+        signs = [np.array([-1, 1] if a < b else [1, -1]) for a, b in values]
         if any(isinstance(law, Nishimori) for law in self._laws.values()):
             raise InputError("on the Nishimori line the couplings depend on beta; take the factors")
         model, unit = dimod.BinaryQuadraticModel(self.sites, "SPIN"), Point(Fraction(1))

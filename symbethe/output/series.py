@@ -20,7 +20,7 @@ from symbethe.model.graph import PROBE
 from symbethe.model.point import Point
 from symbethe.output.expressions import broken
 from symbethe.output.latex import Style
-from symbethe.output.sheet import Equation, Sheet, comment
+from symbethe.output.sheet import Equation, Sheet, as_python, comment
 from symbethe.reading.variables import SeriesVariable
 from symbethe.states import solve
 from symbethe.symbolic.cavity_map import CavityMap, SymbolicModel
@@ -143,7 +143,7 @@ class Series(Sheet):
             terms = [*map(str, self._terms(name, self._letter)), f"O({self._letter}**{len(row)})"]
             total = "0" if self._is_zero(name) else " + ".join(terms).replace("+ -", "- ")
             lines.append(f"{name.replace('.', '_')} = {total}")
-        return "\n".join([*lines, ""])
+        return as_python([*lines, ""])
 
     def as_dict(self) -> dict[str, Any]:
         """The series as ``symbethe series --json`` writes them."""

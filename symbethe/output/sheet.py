@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import keyword
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
@@ -129,3 +130,16 @@ def _paragraph(words: str) -> str:
 def comment(text: str) -> str:
     """`text` as one line of a Python comment."""
     return "# " + "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_python(lines: Iterable[str]) -> str:
+    """`lines` as one text. Outside comments, a name such as lambda gains an underscore."""
+    text = "\n".join(lines)
+    code = re.sub(r"#.*", "", text)
+    names = set(re.findall(r"\w+", code))
+    renamed = {}
+    for word in names & set(keyword.kwlist) - {"True", "False", "None"}:
+        renamed[word] = f"{word}_"
+        while renamed[word] in names:
+            renamed[word] += "_"
+    return re.sub(r"#.*|\w+", lambda match: renamed.get(match[0], match[0]), text)

@@ -107,11 +107,16 @@ class Cell(Stored):
         """Build a cell from bonds ``(i, j)`` of coupling 1, or ``(i, j, J)``, with ``E = -J s s``.
 
         They may also be a mapping ``{(i, j): J}``, or the rows of an array or of a DataFrame.
+        A row with a masked entry is left out.
         """
+        if hasattr(edges, "to_frame") and getattr(edges.index, "nlevels", 1) == 2:  # a Series
+            edges = edges.to_frame("J")
         if hasattr(edges, "itertuples"):
             from symbethe.reading.formats.frames import read_frame
 
             return cls._of(read_frame(edges), name)
+        if getattr(getattr(edges, "mask", None), "ndim", 0) == 2:
+            edges = edges.data[~edges.mask.any(axis=1)]
         return cls._of(bonds_of(edges), name)
 
     @classmethod
@@ -138,7 +143,7 @@ class Cell(Stored):
 
         `spins` defaults to the symbols with names such as ``s0``, ``S_1`` or ``sigma2``, and
         if there is none, to all whose names do not begin with J or K. The other symbols become
-        named couplings.
+        named couplings. An indexed symbol such as ``s[0]`` counts as ``s0``.
 
         >>> from sympy import symbols
         >>> s0, s1, s2, J = symbols("s0:3 J")
@@ -149,8 +154,10 @@ class Cell(Stored):
 
         if not isinstance(energy, sympy.Expr):
             raise InputError(f"the energy must be a sympy expression, not {quote(energy)}")
-        if spins is None:
-            spins = _spins_of(energy)
+        energy = energy.doit() if energy.has(sympy.Sum) else energy
+        plain = _plain_symbols(energy)
+        energy = energy.xreplace(plain)
+        spins = _spins_of(energy) if spins is None else [plain.get(x, x) for x in spins]
         if not spins or not energy.is_polynomial(*spins):
             raise InputError("the energy must be a polynomial in at least one spin")
         exact = energy.xreplace(
@@ -231,6 +238,22 @@ def add_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
     for sites, factor, name in terms:
         total[sites, name] = total.get((sites, name), 0) + factor
     return tuple(Term(s, factor, name) for (s, name), factor in sorted(total.items()) if factor)
+
+
+def _plain_symbols(energy: sympy.Expr) -> dict[Any, sympy.Symbol]:
+    """A commuting symbol for each indexed one in `energy`, and for each that does not commute."""
+    import sympy
+
+    names = {x: x.name for x in energy.atoms(sympy.Symbol) if not x.is_commutative}
+    for x in energy.atoms(sympy.Indexed):
+        if not all(k.is_Integer and k >= 0 for k in x.indices):
+            raise InputError(f"the indices of {quote(x)} must be whole numbers from 0 up")
+        names[x] = f"{x.base}{'_'.join(map(str, x.indices))}"
+    taken = [*names.values(), *(str(x) for x in energy.atoms(sympy.Symbol) if x not in names)]
+    for x, name in names.items():
+        if taken.count(name) > 1:
+            raise InputError(f"{quote(x)} and another symbol would both be called {name}")
+    return {x: sympy.Symbol(name) for x, name in names.items()}
 
 
 def _spins_of(energy: sympy.Expr) -> list[sympy.Symbol]:

@@ -13,7 +13,7 @@ from symbethe.model.laws import FACTOR, FiniteLaw, Law
 from symbethe.model.spins import Spins
 from symbethe.model.terms import EnergyTerm
 from symbethe.reading import energies
-from symbethe.reading.laws import is_law, read_degrees, read_factor, read_law
+from symbethe.reading.laws import is_law, is_table_of_degrees, read_degrees, read_factor, read_law
 from symbethe.reading.listing import MAX_SITES
 from symbethe.reading.numbers import integer
 from symbethe.reading.spins import read_spins
@@ -173,7 +173,9 @@ def with_stand_ins(kinds: Sequence[CellKind]) -> tuple[CellKind, ...]:
 def with_counts(kind: CellKind, given: Any, names: Sequence[str]) -> CellKind:
     """`kind` with the cells at each site: a number or a law, or one of them for each site."""
     counts: list[Any]
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and is_table_of_degrees(given):
+        counts = [given]
+    elif isinstance(given, Mapping):
         if (wrong := set(map(str, given)) ^ set(names)) and (name := min(wrong)):
             cause = "leaves out" if name in names else "has"
             raise InputError(f"per_site {cause} {quote(name)}; the cell has {', '.join(names)}")

@@ -4,6 +4,7 @@ import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from symbethe.errors import InputError, LimitError, quote
 
@@ -13,6 +14,7 @@ MAX_DIGITS = 100_000
 
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+_LIKE_A_LAW = re.compile(r"\s*(?i:normal|gauss\w*|uniform|poisson)\s*[:(]|[^:,]+:[^:,]+,[^:,]+:")
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
@@ -34,7 +36,9 @@ def rational(value: object, what: str) -> Fraction:
     """
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
-    text = normalize_minus(str(value).strip())
+    text = normalize_minus(_spelled(value))
+    if text.endswith("%") and is_number(text[:-1]):
+        return rational(text[:-1], what) / 100
     if len(text) > MAX_NUMBER_LENGTH:
         raise LimitError(f"{what} is longer than the limit of {MAX_NUMBER_LENGTH} characters")
     if DECIMAL_COMMA.fullmatch(text):
@@ -50,6 +54,42 @@ def rational(value: object, what: str) -> Fraction:
     if not bottom:
         raise InputError(f"{what} {quote(text)} divides by zero")
     return top / bottom
+
+
+def _spelled(value: Any) -> str:
+    """`value` as text. An estimate leaves out its error, and an ``mpf`` keeps all its digits."""
+    if isinstance(value, float):
+        return float.__repr__(value)
+    if not (hasattr(value, "_mpf_") and hasattr(value, "context")):
+        return str(value).strip()
+    from mpmath import libmp
+
+    binary = value._mpf_
+    bits = max(binary[3], value.context.prec)
+    digits = libmp.prec_to_dps(bits)
+    for count in (digits - 1, digits, digits + 1):  # the shortest that is the same but for rounding
+        text = str(libmp.to_str(binary, count))
+        gap = libmp.mpf_abs(libmp.mpf_sub(libmp.from_str(text, bits + 16), binary))
+        if libmp.mpf_le(gap, libmp.mpf_shift(libmp.mpf_abs(binary), 1 - bits)):
+            return text
+    return str(libmp.to_str(binary, digits + 3))
+
+
+def is_infinite(value: object) -> bool:
+    """Whether `value` is plus infinity, as a float, in sympy or mpmath, or as a word."""
+    is_scalar = (
+        isinstance(value, str | float) or hasattr(value, "is_Number") or hasattr(value, "_mpf_")
+    )
+    return is_scalar and str(value).strip().lower().lstrip("+") in ("inf", "infinity", "oo", "∞")
+
+
+def refuse_law(value: object, what: str) -> None:
+    """Say where a law goes, if one is given for `what`, which takes numbers."""
+    if isinstance(value, str) and _LIKE_A_LAW.match(value):
+        raise InputError(
+            f"{what} {quote(value)} looks like a law; give that as --random NAME=LAW, such as "
+            "--random field=normal:0,1, or for the couplings as --disorder LAW"
+        )
 
 
 def _decimal(text: str, what: str) -> Fraction:

@@ -16,7 +16,7 @@ def as_cell(cell: Any) -> Cell:
     """The cell of a graph, a mapping, a table, a matrix, a dimod model or a sympy energy."""
     if hasattr(cell, "vartype"):
         return _from_dimod(cell)
-    if hasattr(cell, "itertuples"):
+    if hasattr(cell, "itertuples") or hasattr(cell, "to_frame"):
         return Cell.from_edges(cell)
     if hasattr(cell, "edges"):
         return Cell.from_networkx(cell)

@@ -11,7 +11,7 @@ from symbethe.errors import InputError, quote
 from symbethe.model.graph import FIELD
 from symbethe.model.point import BETA, Point
 from symbethe.reading.constants import real
-from symbethe.reading.numbers import integer, rational
+from symbethe.reading.numbers import integer, is_infinite, rational, refuse_law
 from symbethe.reading.settings import BUILT_IN, Settings
 
 MAX_POINTS = 100_000
@@ -27,6 +27,8 @@ def parameter(value: object, what: str) -> Fraction:
 
 def inverse_temperature(name: str, value: object) -> reals.Real | None:
     """Beta from a value of `name`, which is beta or temperature. None stands for infinity."""
+    if is_infinite(value):
+        return None if name == "beta" else Fraction(0)
     number = real(value, name)
     if (number if isinstance(number, Fraction) else float(number)) < 0:
         raise InputError(f"{name} must not be negative, not {quote(value)}")
@@ -78,6 +80,7 @@ def points(value: Any, what: str, limit: int = MAX_POINTS) -> Sequence[Any]:
             limit,
         )
         return list(value)
+    refuse_law(value, what)
     parts = value.split(":")
     if len(parts) != 3:
         raise InputError(
@@ -91,6 +94,7 @@ def points(value: Any, what: str, limit: int = MAX_POINTS) -> Sequence[Any]:
 
 def ends(value: Any, what: str) -> list[Fraction]:
     """The two ends of ``"FROM:TO"``, or the least and the largest number of another range."""
+    refuse_law(value, what)
     given = value.split(":") if isinstance(value, str) and value.count(":") == 1 else None
     numbers = {parameter(x, f"an end of the range of {what}") for x in given or points(value, what)}
     if len(numbers) < 2:
@@ -156,6 +160,10 @@ def read_line(
 
     It may be a `single` point. Of an `interval`, it has only the two ends.
     """
+    if temperature is None and is_infinite(beta):
+        beta, temperature = None, 0
+    elif beta is None and is_infinite(temperature):
+        beta, temperature = 0, None
     built_in = {"beta": beta, "temperature": temperature, "field": field}
     built_in |= {"crystal_field": crystal_field, "coupling": coupling}
     own = {f"the parameter {key}": str(key) for key in named or {}}

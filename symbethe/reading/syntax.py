@@ -16,9 +16,17 @@ MAX_NESTING = 40
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*%(?!\s*[\w(]))?)"
     r"|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<sign>\*\*|[=!<>]=|[-+*/^<>()\[\],])|(?P<other>\S))"
 )
+_TYPED = {
+    "\N{GREEK SMALL LETTER BETA}": " beta ",
+    "\\beta": " beta ",
+    "\N{GREEK SMALL LETTER PI}": " pi ",
+    "\N{MIDDLE DOT}": "*",
+    "\N{MULTIPLICATION SIGN}": "*",
+}
+_PRINTED = re.compile("|".join(map(re.escape, _TYPED)))
 _SYMPY = {
     "Add": "+",
     "Mul": "*",
@@ -89,6 +97,11 @@ def swallows_arithmetic(expression: object, spins: Container[str], what: str) ->
     )
 
 
+def _in_ascii(text: str) -> str:
+    """`text` with the letters and signs of print as they are typed."""
+    return _PRINTED.sub(lambda match: _TYPED[match[0]], normalize_minus(text))
+
+
 def _too_deep(what: str) -> LimitError:
     return LimitError(f"{what} is nested deeper than the limit of {MAX_NESTING}")
 
@@ -100,7 +113,7 @@ def _from_sympy(value: Any, what: str, depth: int) -> Node:
     if getattr(value, "is_Rational", False) or getattr(value, "is_Float", False):
         return Node("number", (rational(value, what),))
     if kind in ("Symbol", "Dummy", "IndexedBase", "Pi"):
-        return Node("name", (str(value),))
+        return Node("name", (_in_ascii(str(value)).strip(),))
     if kind == "Exp1":
         return Node("exp", (Node("number", (Fraction(1),)),))
     if kind == "ComplexRootOf":
@@ -114,7 +127,7 @@ class _Parser:
 
     def __init__(self, text: str, what: str) -> None:
         self._text, self._what, self._depth = text, what, 0
-        tokens = _TOKEN.finditer(normalize_minus(text).rstrip())
+        tokens = _TOKEN.finditer(_in_ascii(text).rstrip())
         self._tokens = [("end", ""), *[(str(m.lastgroup), m[0].strip()) for m in tokens][::-1]]
 
     def whole(self) -> Node:

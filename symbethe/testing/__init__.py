@@ -15,6 +15,7 @@ except ImportError as error:
 
 import symbethe.algebra.floats  # noqa: F401  (sympy would else load within a test's deadline)
 from symbethe.testing.case import Case
+from symbethe.testing.ferromagnets import lattices
 from symbethe.testing.strategies import cases
 
-__all__ = ["Case", "cases"]
+__all__ = ["Case", "cases", "lattices"]

@@ -5,26 +5,42 @@ from __future__ import annotations
 import functools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symbethe.errors import InputError
-from symbethe.lattice import Lattice
+from symbethe.errors import InputError, quote
+from symbethe.lattice import Lattice, RandomLattice
+from symbethe.model.graph import FactorGraph
 from symbethe.reading.model import Model
+from symbethe.reading.numbers import integer
 from symbethe.reading.ranges import read_point
 from symbethe.states import solve
 from symbethe.states.results import Result
+from symbethe.testing.gauge import gauged, repeated
 
 Marginals = list[NDArray[np.float64]]
+
+STANDARD_ERRORS = 5
+"""Within so many, the estimate of a sampler passes."""
+
+_UNSTABLE = (
+    "this is a fixed point, but an unstable one, as a symmetric start gives below a transition: "
+)
 
 
 @functools.lru_cache(maxsize=256)
 def read_model(keywords: str) -> Model:
     """The model with these keywords in JSON. Shrinking comes back to the same ones often."""
     return Model(**json.loads(keywords))
+
+
+def least_cover(graph: FactorGraph) -> int:
+    """The sites of a cover that has room for distinct cells."""
+    return math.ceil(max(graph.coordination) / min(graph.site_density))
 
 
 class _Fault(NamedTuple):
@@ -38,18 +54,22 @@ class Case:
     Parameters
     ----------
     model
-        The keywords of a `Model`.
+        A `Lattice` without laws, a `Model`, or the keywords of one.
     beta
         The inverse temperature.
     sites, shells, seed
-        As for `Lattice.instance`.
+        As for `Lattice.instance`. By default it is a small cover.
+    gauge
+        If it is not 0, the seed of a gauge that makes every table and message differ.
+    repeats
+        Whether some sets of sites have two factors; in a tree, only single sites.
 
     Attributes
     ----------
     lattice : Lattice
     instance : Instance
     factors : list of (tuple of int, array)
-        What the solver is given: `Instance.factors` at `beta`. The tables are read-only.
+        What the solver is given: `Instance.factors` at `beta`, in any gauge. They are read-only.
     solution : Solution
         The equilibrium of the lattice; for a tree, the exact solution of that tree.
     marginals : list of array
@@ -58,18 +78,40 @@ class Case:
 
     def __init__(
         self,
-        model: Mapping[str, Any],
+        model: Lattice | Model | Mapping[str, Any],
         beta: float,
         *,
         sites: int | None = None,
         shells: int | None = None,
         seed: int = 0,
+        gauge: int = 0,
+        repeats: bool = False,
     ) -> None:
-        self._shape = {"sites": sites, "seed": seed} if shells is None else {"shells": shells}
-        self._model, self._is_tree = model, shells is not None
-        self.lattice, self.beta = Lattice(read_model(json.dumps(model, default=str))), beta
+        self._model = dict(model) if isinstance(model, Mapping) else model
+        if isinstance(model, Mapping):
+            model = read_model(json.dumps(model, default=str))
+        self.lattice = model if isinstance(model, Lattice) else Lattice(model)
+        if isinstance(self.lattice, RandomLattice):
+            raise InputError(
+                "a case needs a lattice without laws, whose sites have proven marginals"
+            )
+        self.beta = beta
+        self._is_tree = shells is not None
+        if sites is None and shells is None:
+            sites = least_cover(self.lattice._system.declared)
+        self._shape: dict[str, Any] = {"shells": shells}
+        if shells is None:
+            self._shape = {"sites": sites, "seed": seed}
+        self._shape |= {name: x for name, x in (("gauge", gauge), ("repeats", repeats)) if x}
+
         self.instance = self.lattice.instance(sites=sites, shells=shells, seed=seed)
         self.factors = self.instance.factors(beta=beta)
+        if integer(gauge, "the gauge", 0, 2**64):
+            self.factors = gauged(self.factors, gauge)
+        if repeats:
+            self.factors = repeated(
+                self.factors, gauge, 1 if self._is_tree else self.instance.sites
+            )
         self.solution: Result = (self.instance if self._is_tree else self.lattice).solve(beta=beta)
         self.marginals = self._marginals(self.solution)
 
@@ -84,6 +126,7 @@ class Case:
         magnetization: float | None = None,
         equilibrium: bool = False,
         tolerance: float = 1e-6,
+        errors: Mapping[str, Any] | None = None,
     ) -> None:
         """Raise `AssertionError` unless all that is given belongs to one stable solution.
 
@@ -99,6 +142,9 @@ class Case:
             Whether the solution must have the lowest free energy. Its images under a symmetry do.
         tolerance
             The largest error allowed: absolute up to a size of 1, and relative beyond.
+        errors
+            A sampler's standard errors, by the names of the quantities: each passes within five of
+            its own. For the marginals it is one number, or has their shape.
         """
         __tracebackhide__ = True
         named = {"free_energy": free_energy, "log_partition": log_partition, "energy": energy}
@@ -107,9 +153,24 @@ class Case:
         if marginals is None and not numbers:
             raise InputError("give check at least one quantity, such as marginals=...")
         given = None if marginals is None else self._read(marginals)
+        if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < math.inf):
+            raise InputError(
+                f"the tolerance must be a finite number from 0 up, not {quote(tolerance)}"
+            )
+        margins = self._margins(errors or {}, [*numbers, *(["marginals"] if given else [])])
+
+        def faults_of(solution: Result) -> list[_Fault]:
+            return [
+                x for x in self._faults(solution, given, numbers, margins) if x.error > tolerance
+            ]
+
         verdicts = []
-        for solution in self._rivals(given):
-            faults = [x for x in self._faults(solution, given, numbers) if x.error > tolerance]
+        remark = ""
+        for solution, is_stable in self._rivals(given):
+            faults = faults_of(solution)
+            if not is_stable:
+                remark = remark if faults else _UNSTABLE
+                continue
             excess = _excess(solution, self.solution) if equilibrium else 0
             if not faults and excess > 0:
                 words = (
@@ -120,7 +181,26 @@ class Case:
                 return
             verdicts.append((max(faults).error, "; ".join(fault.words for fault in faults)))
         nearest = " (against the nearest stable solution)" * (len(verdicts) > 1)
-        raise AssertionError(f"{min(verdicts)[1]}{nearest}; the tolerance is {tolerance:g}")
+        allowed = f"{tolerance:g}" + f", beyond {STANDARD_ERRORS} standard errors" * bool(errors)
+        raise AssertionError(f"{remark}{min(verdicts)[1]}{nearest}; the tolerance is {allowed}")
+
+    def _margins(self, errors: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+        """By how much each of the quantities with these `names` may be off, for its `errors`."""
+        for name in errors.keys() - set(names):
+            raise InputError(f"errors has {quote(name)}, but the quantities are {', '.join(names)}")
+        margins: dict[str, Any] = {}
+        for name in names:
+            given = errors.get(name, 0)
+            parts = [given] * (self.instance.sites if name == "marginals" else 1)
+            if name == "marginals" and getattr(given, "ndim", hasattr(given, "__len__")):
+                if len(given) != self.instance.sites:
+                    raise InputError("the errors of the marginals need one entry for each site")
+                parts = [given[k] for k in range(len(given))]
+            rows = [STANDARD_ERRORS * np.asarray(x, float) for x in parts]
+            if not all(np.all((row >= 0) & (row < math.inf)) for row in rows):
+                raise InputError(f"the error of {name} must be a finite number from 0 up")
+            margins[name] = rows if name == "marginals" else rows[0]
+        return margins
 
     def _read(self, marginals: Any) -> Marginals:
         __tracebackhide__ = True
@@ -142,54 +222,63 @@ class Case:
         rows = [np.array([float(x.text) for x in row]) for row in solution._get("probabilities")]
         return rows if self._is_tree else [rows[i] for i in self.instance.origins]
 
-    def _rivals(self, marginals: Marginals | None) -> Iterator[Result]:
-        """The equilibrium, and then the other stable solutions that a solver may have reached."""
-        yield self.solution
+    def _rivals(self, marginals: Marginals | None) -> Iterator[tuple[Result, bool]]:
+        """The equilibrium, and the others that a solver may have reached: stable or not."""
+        yield self.solution, True
         system, point = self.lattice._system, read_point(self.beta, None)
         if self._is_tree or system.is_contracting(point):
             return
         if marginals is None:
-            yield from (x for x in solve.solve_all(system, point, 15) if x.stable)
+            yield from ((x, x.stable) for x in solve.solve_all(system, point, 15))
             return
-        firsts = np.unique(self.instance.origins, return_index=True)[1]
-        near = solve.solve_near(system, point, [marginals[k] for k in firsts], 15)
-        if near and near.stable:
-            yield near
+        origins = self.instance.origins
+        means = [
+            np.mean([marginals[k] for k in np.flatnonzero(origins == i)], 0)
+            for i in np.unique(origins)
+        ]
+        if near := solve.solve_near(system, point, means, 15):
+            yield near, near.stable
 
     def _faults(
-        self, solution: Result, marginals: Marginals | None, numbers: Mapping[str, float]
+        self,
+        solution: Result,
+        marginals: Marginals | None,
+        numbers: Mapping[str, float],
+        margins: Mapping[str, Any],
     ) -> Iterator[_Fault]:
         if marginals is not None:
             right = self._marginals(solution)
-            errors = list(map(_distance, marginals, right))
+            errors = list(map(_distance, marginals, right, margins["marginals"]))
             k = int(np.argmax(errors))
-            words = f"marginals[{k}] is off by {errors[k]:.3g}: {marginals[k]}, not {right[k]}"
+            gap = _distance(marginals[k], right[k])
+            words = f"marginals[{k}] is off by {gap:.3g}: {marginals[k]}, not {right[k]}"
             yield _Fault(errors[k], words)
         for name, number in numbers.items():
             scale = self.instance.sites if name == "log_partition" else 1
             if name == "log_partition":
                 value = scale * (
-                    _number(solution, "entropy") - self.beta * _number(solution, "energy")
+                    _number(solution, "entropy")
+                    - _number(solution, "beta") * _number(solution, "energy")
                 )
             else:
                 value = _number(solution, name)
             error = _distance(number, value)
             words = f"{name} is off by {error:.3g}: {number:.12g}, not {value:.12g}"
-            yield _Fault(error / max(scale, abs(value)), words)
+            yield _Fault(_distance(number, value, margins[name]) / max(scale, abs(value)), words)
 
     def __repr__(self) -> str:
         shape = ", ".join(f"{name}={value}" for name, value in self._shape.items())
-        return f"Case({dict(self._model)!r}, beta={self.beta!r}, {shape})"
+        return f"Case({self._model!r}, beta={self.beta!r}, {shape})"
 
 
 def _number(solution: Result, name: str) -> float:
     return float(solution._get(name).text)
 
 
-def _distance(left: ArrayLike, right: ArrayLike) -> float:
-    """The largest difference. A NaN is infinitely far from everything."""
-    gap = float(np.max(np.abs(np.subtract(left, right))))
-    return math.inf if math.isnan(gap) else gap
+def _distance(left: ArrayLike, right: ArrayLike, margin: ArrayLike = 0) -> float:
+    """The largest difference, beyond any `margin`. A NaN is infinitely far from everything."""
+    gap = float(np.max(np.abs(np.subtract(left, right)) - margin))
+    return math.inf if math.isnan(gap) else max(gap, 0)
 
 
 def _excess(solution: Result, best: Result) -> float:

@@ -21,13 +21,14 @@ from symbethe.model.contraction import Contraction
 from symbethe.model.graph import FactorGraph
 from symbethe.model.point import Point
 from symbethe.reading.numbers import integer
-from symbethe.testing.case import Case, read_model
+from symbethe.testing.case import Case, least_cover, read_model
 
 RATE = 2 / 3
 """By default each round of message passing shrinks its error by this factor at least."""
 
 _REGIMES = ("unique", "ordered", "critical", "any")
 _MAX_KINDS = 3
+_MAX_SITES = 100_000
 _MAX_TREE_SITES = 16  # few enough to be enumerated
 
 _EVEN_VALUES: list[Any] = [[1, -1], [1, 0, -1]]
@@ -48,6 +49,7 @@ class _Range:
     constraints: bool
     kinds: int
     even: bool
+    sites: int
 
 
 def cases(
@@ -58,12 +60,14 @@ def cases(
     constraints: bool = False,
     kinds: int = 1,
     regime: str = "unique",
+    sites: int | None = None,
 ) -> st.SearchStrategy[Case]:
     """A hypothesis strategy of small factor graphs with proven answers.
 
     By default a case is a random cover with loops, whose sites have two or three states and whose
     cells have two or three sites. Message passing is proven to be a contraction on it, with a rate
-    of 2/3 at most: from any start, 50 rounds reach its only fixed point to within 1e-8.
+    of 2/3 at most: from any start, 50 rounds reach its only fixed point to within 1e-8. Such
+    cases, and trees, mostly come in a random gauge, and often with two factors on the same sites.
 
     Parameters
     ----------
@@ -80,13 +84,18 @@ def cases(
     regime : {"unique", "ordered", "critical", "any"}
         Where beta lies: as above; beyond a transition; within 0.1% to 10% of one; or anywhere.
         All but the first search for transitions, and may need hypothesis's ``too_slow`` suppressed.
+    sites
+        Covers of at least so many sites, as a sampler needs.
     """
     if regime not in _REGIMES:
         raise InputError(f"the regime must be one of {', '.join(_REGIMES)}, not {quote(regime)}")
     if trees and regime in ("ordered", "critical"):
         raise InputError(f"a finite tree has no transition, and so no regime {regime!r}")
     kinds = integer(kinds, "the number of kinds of cell", 1, _MAX_KINDS)
-    general, even = (_Range(ising, pairwise, constraints, kinds, x) for x in (False, True))
+    if trees and sites is not None:
+        raise InputError(f"sites is for covers; a tree has up to {_MAX_TREE_SITES} sites")
+    least = 1 if sites is None else integer(sites, "the number of sites", 1, _MAX_SITES)
+    general, even = (_Range(ising, pairwise, constraints, kinds, x, least) for x in (False, True))
     if trees:
         return _trees(general)
     regimes = {
@@ -174,7 +183,7 @@ def _critical_beta(model: str) -> float | None:
     return found[0].as_floats()["beta"] if found else None
 
 
-def _case(model: dict[str, Any], beta: float, **shape: int) -> Case:
+def _case(model: dict[str, Any], beta: float, **shape: Any) -> Case:
     """The case, unless it has no allowed state, or no equilibrium that is beyond doubt."""
     try:
         with warnings.catch_warnings(action="error", category=SymbetheWarning):
@@ -183,17 +192,23 @@ def _case(model: dict[str, Any], beta: float, **shape: int) -> Case:
         reject()
 
 
+def _disguise(draw: st.DrawFn) -> dict[str, Any]:
+    return {"gauge": draw(st.integers(0, 9)), "repeats": draw(st.booleans())}
+
+
 @st.composite
 def _covers(draw: st.DrawFn, within: _Range, choose_beta: Any) -> Case:
     model = _model(draw, within)
     graph = read_model(json.dumps(model))._graph
     beta = choose_beta(draw, model, graph)
-    least = math.ceil(max(graph.coordination) / min(graph.site_density))  # room for distinct cells
-    size, seed = least * draw(st.integers(1, 3)), draw(st.integers(0, 99))
-    case = _case(model, beta, sites=size, seed=seed)
+    size = max(least_cover(graph) * draw(st.integers(1, 3)), within.sites)
+    seed = draw(st.integers(0, 99))
+    # With several solutions, a gauge would be a random start, from which domains may grow.
+    is_unique = Contraction(graph).rate(Point(beta)) < 1
+    case = _case(model, beta, sites=size, seed=seed, **(_disguise(draw) if is_unique else {}))
     cells = case.instance.cells
     assume(not any(map(len, twin_cells(cells))))
-    if graph.branches and Contraction(graph).rate(Point(beta)) >= 1:  # parts may differ in phase
+    if graph.branches and not is_unique:  # parts may differ in phase
         assume(not unreached(range(case.instance.sites), (x for r in cells for x in r.tolist())))
     return case
 
@@ -205,4 +220,5 @@ def _trees(draw: st.DrawFn, within: _Range) -> Case:
     while shells and lattice.instance(shells=shells).sites > _MAX_TREE_SITES:
         shells -= 1
     assume(shells)
-    return _case(model, _any_beta(draw, model, lattice._system.declared), shells=shells)
+    beta = _any_beta(draw, model, lattice._system.declared)
+    return _case(model, beta, shells=shells, **_disguise(draw))

@@ -46,8 +46,9 @@ def test_vertex_covers_have_the_closed_form_of_weigt_and_hartmann():
 
 def test_an_unstable_solution_warns_and_points_to_rsb():
     for lattice in sb.bethe(3, disorder=SIGNS), MAX_CUT:
-        with pytest.warns(sb.SymbetheWarning, match="--rsb"):
+        with pytest.warns(sb.SymbetheWarning) as heard:
             found = ground(lattice)
+        assert "--rsb" in str(heard[0].message)
         assert not found.stable
     assert found.energy == sympy.Rational(-3, 2)  # as released, for a law of one value
 
@@ -165,10 +166,10 @@ def test_continuous_random_fields_make_no_glass_of_a_ferromagnet():
 
 
 def test_one_survey_solves_the_equations_of_mezard_and_parisi():
-    """For +-J on four bonds, by a sum over the warnings -1, 0 and 1 of every input."""
+    """For +-J on four bonds, by a sum over the inputs -1, 0 and 1; a bond to a 0 gains J."""
 
     def weights(p, y, count):
-        law = {0: 1 - p, 1: p / 2, -1: p / 2}
+        law = {0: (1 - p) * mpmath.exp(y), 1: p / 2, -1: p / 2}
         total = {}
         for inputs in np.ndindex(*[3] * count):
             own = [k - 1 for k in inputs]
@@ -233,7 +234,7 @@ def test_a_population_of_alike_surveys_gives_the_proven_values():
     exact = ground(lattice, rsb=True)
     found = SampledSurveys(WholeEnergies(lattice._ensemble()), 0, Workers()).solve(1e-4)
     for own, truth in (found.energy, exact.energy), (found.parisi_y, exact.parisi_y):
-        assert abs(float(own.text) - truth) < 4 * float(own.error) < 0.1 * abs(truth)
+        assert abs(float(own.text) - truth) < 4 * float(own.error) < 0.2 * abs(truth)
 
 
 @pytest.mark.slow

@@ -174,3 +174,9 @@ def test_every_result_gives_floats():
     assert [x["magnetization"] == 0 for x in lattice.solutions(beta=1).as_floats()] == [0, 0, 1]
     assert lattice.sweep(beta="0:1:3").as_floats()["beta"] == [0, 0.5, 1]
     assert tree.solve(beta=1).as_floats()["marginal.a.-1"] == 0.5
+
+
+def test_a_graph_grows_to_hold_its_degrees():
+    instance = sb.Lattice(sb.cells.complete(2), "12:1").instance(sites=4)
+    assert set(np.bincount(instance.cells[0].ravel())) == {12}
+    assert instance.sites > 12

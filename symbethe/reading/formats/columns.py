@@ -49,7 +49,7 @@ def _counts_rows(values: Sequence[str]) -> bool:
     return any(list(values) == [str(k + first) for k in range(len(values))] for first in (0, 1))
 
 
-def _site_columns(titles: Sequence[str]) -> list[int]:
+def site_columns(titles: Sequence[str]) -> list[int]:
     """Of three titles such as i, j and J, the capital or else the last j is the coupling."""
     found = [k for k, title in enumerate(titles) if _SITE.fullmatch(title)]
     if len(found) == 3 and (jays := [k for k in found if titles[k] in "jJ"]):
@@ -59,10 +59,15 @@ def _site_columns(titles: Sequence[str]) -> list[int]:
 
 def is_header(titles: Sequence[str], body: Sequence[Row]) -> bool:
     """Whether a row titles two columns of sites, with names that are no sites below."""
-    sites = _site_columns(titles)
+    sites = site_columns(titles)
     if len(sites) != 2 or any(map(is_number, titles)):
         return False
     return not {titles[k] for k in sites} & {x for k in sites for x in _column(body, k)}
+
+
+def is_index(title: object) -> bool:
+    """Whether `title` is that of a column which only names the rows."""
+    return bool(_INDEX.fullmatch(str(title)))
 
 
 def is_known(titles: Sequence[str]) -> bool:
@@ -94,7 +99,12 @@ def _is_title(row: Row, labels: set[str]) -> bool:
             f"line {row.line}: {quote(' '.join(words))} would be ignored; give it as an option, "
             "and begin the line with #"
         )
-    return not is_number(words[0]) and not (len(words) in (2, 3) and labels & set(words[:2]))
+    is_short_bond = len(words) in (2, 3) and bool(labels & set(words[:2]))
+    # A bond may have more words after it. But "Figure 1 of the paper" is none.
+    is_long_bond = (
+        len(words) > 3 and words[1] in labels and (is_number(words[2]) or not is_number(words[1]))
+    )
+    return not (is_number(words[0]) or is_short_bond or is_long_bond)
 
 
 def _without_titles(rows: Sequence[Row]) -> Sequence[Row]:
@@ -134,7 +144,7 @@ def _titled(header: Row, body: Sequence[Row]) -> list[Columns]:
 
 
 def _by_titles(header: Row, body: Sequence[Row]) -> Columns:
-    titles, columns = header.fields, _site_columns(header.fields)
+    titles, columns = header.fields, site_columns(header.fields)
     for row in body:
         if len(row.fields) > max(len(titles), 3 * (len(titles) == 2)):
             raise InputError(

@@ -15,6 +15,7 @@ from symbethe.reading.formats.entries import (
     in_one_direction,
     label,
 )
+from symbethe.reading.formats.labelled import aligned, refuse_lone_header
 from symbethe.reading.formats.matrices import read_matrix_rows, with_diagonal
 from symbethe.reading.formats.rows import MISSING, Row, items, number, split, text_rows
 from symbethe.reading.graphs import COUPLING_TITLE
@@ -66,7 +67,8 @@ def _times(factor: object, name: str) -> object:
 
 def read_table(rows: Sequence[Row], notes: list[str]) -> Listing:
     """Read rows of bonds, with or without titles, or a matrix."""
-    rows = with_diagonal(rows)
+    refuse_lone_header(rows)
+    rows = with_diagonal(aligned(rows, notes))
     while rows and not any(row.fields[0] for row in rows):
         rows = [row._replace(fields=row.fields[1:]) for row in rows]
     if matrix := read_matrix_rows(rows, notes):

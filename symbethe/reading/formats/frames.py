@@ -2,45 +2,88 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from symbethe.errors import InputError, warn
+from symbethe.reading.formats.columns import is_index, site_columns
 from symbethe.reading.formats.edge_list import read_table
 from symbethe.reading.formats.matrices import read_square
 from symbethe.reading.formats.rows import cell_row
-from symbethe.reading.graphs import is_missing
+from symbethe.reading.graphs import COUPLING_TITLE, is_missing
 from symbethe.reading.listing import Listing
 
 
 def read_matrix(matrix: Any) -> Listing:
-    """A square array, dense or sparse."""
+    """A square array, dense or sparse. A masked entry is no bond."""
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             "a matrix of couplings must be square; for rows (i, j, J) use Cell.from_edges"
         )
     dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    dense = dense.filled(0) if np.ma.isMaskedArray(dense) else dense
     rows = list(np.asarray(dense)) if hasattr(dense, "dtype") else dense.tolist()
     return _square(rows, range(len(rows)))
 
 
 def read_frame(frame: Any) -> Listing:
-    """A DataFrame: a matrix if its rows and columns have the same labels, else a table of bonds."""
-    titles, notes = list(frame.columns), list[str]()
-    numbered = titles == list(range(len(titles)))
-    square = not numbered and len(frame) == len(titles) and set(frame.index) == set(titles)
-    frame = frame.loc[titles] if square else frame
-    # Column by column, each number keeps its type, and so the digits that it prints with.
-    rows = list(zip(*(frame.iloc[:, k].array for k in range(len(titles))), strict=True))
-    if square:
-        return _square(rows, titles)
+    """A DataFrame: a matrix if its rows have the labels of its columns, else a table of bonds."""
+    titles = list(frame.columns)
+    if _is_matrix(frame) and len(frame) == len(titles):
+        with contextlib.suppress(InputError):  # it may be triangular in the order of its rows
+            return _square(_rows(frame.loc[titles]), titles)
+        return _square(_rows(frame[list(frame.index)]), list(frame.index))
+    if _is_matrix(frame):
+        header = [cell_row(0, ["", *titles])]
+        rows = [(label, *row) for label, row in zip(frame.index, _rows(frame), strict=True)]
+    else:
+        frame = _with_sites_of_index(frame)
+        titles, rows = list(frame.columns), _rows(frame)
+        header = [] if titles == list(range(len(titles))) else [cell_row(0, titles)]
+    notes: list[str] = []
     listed = [cell_row(k, map(_marked, row)) for k, row in enumerate(rows, 1)]
-    listing = read_table(listed if numbered else [cell_row(0, titles), *listed], notes)
+    listing = read_table([*header, *listed], notes)
     for note in notes:
         warn(note)
     return listing
+
+
+def _rows(frame: Any) -> list[tuple[Any, ...]]:
+    """Taken column by column, each number keeps its type, and so the digits that it prints with."""
+    return list(zip(*(frame.iloc[:, k].array for k in range(frame.shape[1])), strict=True))
+
+
+def _is_matrix(frame: Any) -> bool:
+    """Whether the labels of its rows are those of its columns, or of all but one."""
+    titles, own = list(frame.columns), list(frame.index)
+    if len(set(own)) < len(own) or not set(own) <= set(titles) or len(titles) - len(own) > 1:
+        return False
+    if titles != list(range(len(titles))):
+        return len(own) > 1
+    # Numbered rows and columns may as well be a short list of bonds.
+    is_shuffled = len(own) == len(titles) and own != titles
+    return is_shuffled and all(frame.loc[k, k] == 0 for k in own)
+
+
+def _with_sites_of_index(frame: Any) -> Any:
+    """`frame`, with its index as its first columns if that holds sites."""
+    titles, names = list(map(str, frame.columns)), list(frame.index.names)
+    if len(site_columns(titles)) > 1 or len(titles) + len(names) > 3:
+        if not site_columns(list(map(str, names))) or len(site_columns(titles)) > 1:
+            return frame
+    elif names == [None]:
+        lacks_site = len(titles) == 1 or any(map(COUPLING_TITLE.fullmatch, titles))
+        if not lacks_site or type(frame.index).__name__ == "RangeIndex":
+            return frame
+    elif len(names) == 1 and is_index(names[0]):
+        return frame
+    found = frame.reset_index(allow_duplicates=True)
+    if None in names or not all(isinstance(x, str) for x in found.columns):
+        found.columns = ["i", "j", "J"][: found.shape[1]]
+    return found
 
 
 def _square(rows: Sequence[Sequence[Any]], sites: Sequence[Hashable]) -> Listing:

@@ -54,7 +54,7 @@ def _has_labels(rows: Sequence[Row]) -> bool:
     if any(len(row.fields) > len(titles) + 1 for row in rows):
         return False
     if all(map(is_number, titles)):
-        return own == titles and _counts(titles)
+        return own == titles and _counts(sorted(titles, key=lambda x: x.zfill(20)))
     words = any(re.fullmatch("[A-Za-z]{3,}", x) for row in rows[1:] for x in row.fields[1:])
     least = len(titles) - (not words)  # a column of remarks is no site
     return set(own) <= set(titles) and len(set(own)) == len(own) >= least
@@ -187,7 +187,8 @@ def _refuse_corner(rows: Sequence[Row]) -> None:
     labels = list(map(label, titles))
     whole = [x for x in labels if isinstance(x, int)]
     if not corner:
-        plain = _counts(titles) or (whole == sorted(set(whole)) == labels and own == titles)
+        is_rising = whole == sorted(set(whole)) == labels
+        plain = _counts(titles) or (own == titles and (is_rising or _has_labels(rows)))
     elif MISSING.fullmatch(corner) or _INFINITE.fullmatch(corner):
         plain = False
     else:  # it is the title of the labels, or the first site of a list

@@ -1,13 +1,17 @@
 """Cutting text, or a spreadsheet, into rows of fields."""
 
+from __future__ import annotations
+
 import io
 import re
 import warnings
 import zipfile
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from symbethe.errors import InputError, LimitError, quote
-from symbethe.reading.numbers import DECIMAL_COMMA, normalize_minus
+from symbethe.reading.numbers import DECIMAL_COMMA, is_number, normalize_minus
 
 MAX_CELLS = 500_000
 MAX_LINE = 20_000
@@ -19,6 +23,8 @@ MISSING = re.compile(r"#.*|<?NA>?|(?i:nan|n/a|n\.a\.|null|missing|-+|\?)")
 _GROUP = re.compile(r'"[^"]*"|\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|\{.*\}')
 _SPREADSHEET_ERROR = r"#(?:N/?A|N/?[VD]|#+|[A-Z/0\xa1\xbf]+[!?])(?=\s*(?:$|[,;\t]))"
 _ERROR_IN_ROW = re.compile(rf"(?:(?<=[^#\s])\s*|^(?=\S+[,;\t])){_SPREADSHEET_ERROR}")
+_WORD = re.compile(r"[^\s,;|]+")
+_WITH_DECIMAL_COMMA = re.compile(r"\s*[^\s,]+\s+[^\s,]+\s+[-+\N{MINUS SIGN}]?[0-9]*,[0-9]+\s*$")
 _FORTRAN = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))[dD]([-+]?[0-9]+)")
 _LITERAL = re.compile(r"[\[(]([^\[\]()\n]*)[\])](?:\s*:\s*([^,}\n]+))?")
 
@@ -30,6 +36,36 @@ class Row(NamedTuple):
     fields: list[str]
     padded: bool = False
     quoted: bool = False
+
+
+class Layout(NamedTuple):
+    """What all the lines of a file show together, where one alone could be read in two ways.
+
+    Attributes
+    ----------
+    words
+        How often each occurs.
+    has_commas, has_tabs
+        Whether the columns are surely parted by commas; or are two, parted by one tab. A label may
+        then have spaces.
+    """
+
+    words: Mapping[str, int]
+    has_commas: bool
+    has_tabs: bool
+
+    @classmethod
+    def of(cls, lines: Sequence[str]) -> Layout:
+        """That of some `lines`."""
+        used = [x[:MAX_LINE].strip() for x in lines if not re.match(r"\s*($|[#%]|//)", x)]
+        bare = [re.split(r"\s[#%]", _GROUP.sub("x", x))[0].strip() for x in used]
+        has_commas = all("," in x for x in bare) and not all(map(_WITH_DECIMAL_COMMA.match, bare))
+        has_tabs = (
+            all(x.count("\t") == 1 for x in bare)
+            and any(len(x.split()) != 3 for x in bare)
+            and not any(is_number(x.split("\t")[1]) for x in bare if len(x.split()) == 3)
+        )
+        return cls(Counter(word for x in used for word in _WORD.findall(x)), has_commas, has_tabs)
 
 
 def number(field: str) -> str:
@@ -46,7 +82,9 @@ def text_rows(text: str) -> list[Row]:
             for match in _LITERAL.finditer(text)
         ]
         return [row for row in listed if row.fields]
-    rows = (split(line, content) for line, content in enumerate(text.split("\n"), 1))
+    lines = text.split("\n")
+    layout = Layout.of(lines)
+    rows = (split(line, content, layout) for line, content in enumerate(lines, 1))
     return [row for row in rows if row.fields]
 
 
@@ -59,7 +97,29 @@ def items(listed: str) -> list[str]:
     ]
 
 
-def split(line: int, content: str) -> Row:
+def _without_remark(content: str, words: Mapping[str, int]) -> str:
+    """`content` up to its remark, given how often each of the `words` occurs in the file.
+
+    A remark begins with #, or after a space with % or //. A # that is joined to a name belongs to
+    it, as in Fe#1, unless the name is a coupling, or is used without it too.
+    """
+    content = re.split(r"(?<=\s)(?:%(?=.*\w)|//)", content, maxsplit=1)[0]
+    for match in re.finditer(r"([^\s,;|#]*)#([^\s,;|]*)", content):
+        stem, rest = match.groups()
+        before, after = (
+            _WORD.findall(content[: match.start()]),
+            _WORD.findall(content[match.end() :]),
+        )
+        is_label = bool(stem) and not is_number(stem)
+        if is_label and before and not rest[:1].isdigit() and words.get(match[0], 0) < 2:
+            goes_on = bool(after) and not is_number(after[0])
+            is_label = not (len(before) > 1 or stem in words or goes_on)
+        if not is_label:
+            return content[: match.end(1)]
+    return content
+
+
+def split(line: int, content: str, layout: Layout | None = None) -> Row:
     """One line, cut at its strongest separator."""
     if content.lstrip().startswith(("%", "//", '"#', "```")) or re.fullmatch(
         r'"?sep=."?[\s,;]*', content, re.I
@@ -72,12 +132,13 @@ def split(line: int, content: str) -> Row:
         lambda m: m[0] if set(m[0].strip()) == {"#"} and m[0][0] == " " else m[0].replace("#", "x"),
         masked,
     )
-    masked = masked.partition("#")[0]
+    layout = layout or Layout.of([content])
+    masked = _without_remark(masked, layout.words)
     if ";" in masked:
         separator = ";"
     elif re.search(r"\S *\t\s*[^\s,]", masked) and not re.search(r",\s*\t", masked):
-        separator = r"\t+" if len(masked.strip().split("\t")) > 2 else r"\s+"
-    elif "," in masked and not re.match(r"\s*[^\s,]+\s+[^\s,]+\s+\S*,[0-9]+\s*$", masked):
+        separator = r"\t+" if layout.has_tabs or len(masked.strip().split("\t")) > 2 else r"\s+"
+    elif "," in masked and (layout.has_commas or not _WITH_DECIMAL_COMMA.match(masked)):
         separator = ","
     else:
         separator = (

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from symbethe.errors import InputError, quote
@@ -67,6 +67,7 @@ def read_toml(text: str, notes: list[str]) -> Listing | Model:
             key: data.get(key) for key in ("parameters", "observables", "disorder", "random")
         }
         _check_keys(data, ("version", "sites", "cells", *tables), where, None)
+        notes += _strays(data, where)
         return Model(data.get("sites", []), data.get("cells", []), **tables)
     if "cells" in data:
         raise InputError(
@@ -74,6 +75,20 @@ def read_toml(text: str, notes: list[str]) -> Listing | Model:
         )
     _check_keys(data, ("sites", "terms", "version"), where, None)
     return _read_terms(data, where, notes)
+
+
+def _strays(data: dict[str, Any], where: _Locator) -> Iterator[str]:
+    """A warning for each key of a cell that has fallen under ``[observables]``."""
+    observables, cells = data.get("observables"), data.get("cells")
+    if not isinstance(observables, dict) or not isinstance(cells, list):
+        return
+    has_energies = all(isinstance(cell, dict) and "energy" in cell for cell in cells)
+    for key in ("per_site", "forbid", *(() if has_energies else ["energy"])):
+        if key in observables:
+            yield (
+                f"line {where.key('observables')}: {key} stands under [observables], and so is an "
+                "observable; if it belongs to a cell, move it up into its [[cells]]"
+            )
 
 
 def _read_terms(data: dict[str, Any], where: _Locator, notes: list[str]) -> Listing:
