@@ -106,7 +106,7 @@ def test_a_case_shrinks_to_one_bond():
     case = find(cases(), lambda case: fails(case, "no site energy"))
     assert [x.spins.name for x in case.lattice.cell._graph.sites] == ["ising"] * 2
     assert case.instance.sites == 4
-    assert "gauge" not in repr(case)
+    assert repr(find(cases(), lambda case: fails(case, "echo"))).endswith("seed=0)")
 
 
 @given(cases(trees=True, constraints=True, kinds=2))

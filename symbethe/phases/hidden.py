@@ -111,9 +111,9 @@ def crossing_after(path: Path, node: Minimum) -> Crossing | None:
         matrix = prove(node.phase.system, point, FLOAT_DIGITS, hessian)
     except SolverError:
         return None
-    if not matrix:
+    if not matrix or not np.isfinite(entries := np.array(matrix, float)).all():
         return None
-    mode = np.linalg.eigh(np.array(matrix, float))[1][:, 0]
+    mode = np.linalg.eigh(entries)[1][:, 0]
     reach = HIDDEN_REACH * path.scale(at)
     event = Softening(at, reach, node.phase, mode, node.point, below=True, hidden=True)
     return prove_all([(path, [event])], FLOAT_DIGITS)[0]

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import io
 import re
-import unicodedata
 import warnings
 import zlib
 from pathlib import Path
@@ -16,6 +15,7 @@ from symbethe.files import StrPath
 from symbethe.reading.cell import Cell
 from symbethe.reading.listing import Listing
 from symbethe.reading.model import Model
+from symbethe.reading.numbers import plain_text
 
 MAX_FILE_BYTES = 1_000_000
 
@@ -80,9 +80,7 @@ def _decode(data: bytes) -> str:
             ) from None
     if "\0" in text:
         raise InputError("this is not a text file; save it as an edge list or as TOML")
-    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
-    text = text.translate({0xFF10 + k: str(k) for k in range(10)})  # the digits of East Asia
-    return re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text)).removesuffix("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", plain_text(text)).removesuffix("\x1a")
 
 
 def summary(cell: Cell | Model) -> str:

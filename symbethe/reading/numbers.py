@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -15,12 +16,22 @@ MAX_DIGITS = 100_000
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _LIKE_A_LAW = re.compile(r"\s*(?i:normal|gauss\w*|uniform|poisson)\s*[:(]|[^:,]+:[^:,]+,[^:,]+:")
+_PLAIN = {
+    ord("\N{ZERO WIDTH NO-BREAK SPACE}"): "",
+    ord("\N{NO-BREAK SPACE}"): " ",
+    **{0xFF10 + k: str(k) for k in range(10)},  # the digits of East Asia
+}
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
 def normalize_minus(text: str) -> str:
     """Replace the minus signs of word processors by the ASCII one."""
     return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+
+
+def plain_text(text: str) -> str:
+    """`text` with one spelling for each letter, digit and space."""
+    return unicodedata.normalize("NFC", text.translate(_PLAIN))
 
 
 def is_number(text: str) -> bool:

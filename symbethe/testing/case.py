@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import math
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symbethe.errors import InputError, quote
+from symbethe.errors import InputError, LimitError, SolverError, quote
 from symbethe.lattice import Lattice, RandomLattice
 from symbethe.model.graph import FactorGraph
 from symbethe.reading.model import Model
@@ -238,6 +239,8 @@ class Case:
         ]
         if near := solve.solve_near(system, point, means, 15):
             yield near, near.stable
+        with contextlib.suppress(SolverError, LimitError):  # they only add to a failure's words
+            yield from ((x, False) for x in solve.solve_all(system, point, 15) if not x.stable)
 
     def _faults(
         self,
@@ -258,7 +261,7 @@ class Case:
             if name == "log_partition":
                 value = scale * (
                     _number(solution, "entropy")
-                    - _number(solution, "beta") * _number(solution, "energy")
+                    - float(read_point(self.beta, None).beta or 0) * _number(solution, "energy")
                 )
             else:
                 value = _number(solution, name)

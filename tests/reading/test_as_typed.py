@@ -74,6 +74,7 @@ MATRIX = ",a,b,c\na,0,2,0\nb,2,0,3\nc,0,3,0\n"
         ("1 2\t5\n2 3\t7\n", listed((1, 2, 5), (2, 3, 7))),
         (",c,a,b\na,0,0,2\nb,3,2,0\nc,0,0,3\n", PATH),
         ("site,c,a,b\na,,0,2\nb,3,,0\nc,0,,\n", PATH),
+        ("c,b,a,\n0,2,0,a\n3,0,2,b\n0,3,0,c\n", PATH),
         (",2,0,1\n0,0,0,2\n1,3,2,0\n2,0,0,3\n", listed((0, 1, 2), (1, 2, 3))),
         (",a,b,c\na,0,2,0\nb,0,0,3\n", PATH),
     ],
@@ -88,6 +89,7 @@ def test_remarks_labels_and_matrices(text, expected):
         ",a,b,c,total\na,0,2,0,2\nb,2,0,3,5\nc,0,3,0,3\n",
         ",a,remark,b,c\na,0,an end,2,0\nb,2,,0,3\nc,0,the other,3,0\n",
         ",a,b,c\na,0,2,0\nb,2,0,3\n",
+        ",a,b,c,Remarks\na,,2,,checked\nb,,,3,checked\nc,,,,checked\n",
     ],
 )
 def test_a_matrix_with_one_more_column_says_what_became_of_it(text):
@@ -235,3 +237,9 @@ def test_text_is_python_whatever_the_names(command, run):
     trees = [ast.parse(side) for side in sides]
     names = {x.id for tree in trees for x in ast.walk(tree) if isinstance(x, ast.Name)}
     assert ("lambda__" if "lambda_" in command else "lambda_") in names
+
+
+def test_a_workbook_has_one_spelling_for_spaces_and_digits():
+    rows = [["a", "the\u00a0hub", "\uff12"], ["the hub", "c", 3]]
+    pd.DataFrame(rows, columns=["i", "j", "J"]).to_excel("cell.xlsx", index=False)
+    assert bonds(sb.cells.load("cell.xlsx")) == listed(("a", "the hub", 2), ("the hub", "c", 3))

@@ -88,7 +88,6 @@ def test_nor_in_a_networkx_graph(data):
         ("self,0.5,0,1\n0.5,0,2,0\n0,2,0,2\n1,0,2,0\n", "line 1.*corner"),
         ("x,-1,1,0\n-1,0,1,1\n1,1,0,-1\n0,1,-1,0\n", "line 1.*corner"),
         ("1 First\n2 Second\n3 Third\n#\n1 2\n2 3\n", "TGF"),
-        (",p,q,Remarks\np,,1,checked\nq,,,checked\n", "line"),
         ("MARKOV\n2\n2 2\n1\n2 0 1\n\n4\n3 1\n1 3\n", "UAI"),
         ("1\n\n2\n0 1\n2 2\n4\n0 3\n1 1\n2 1\n3 3\n", "libDAI"),
     ],

@@ -70,20 +70,26 @@ def _is_matrix(frame: Any) -> bool:
 
 def _with_sites_of_index(frame: Any) -> Any:
     """`frame`, with its index as its first columns if that holds sites."""
-    titles, names = list(map(str, frame.columns)), list(frame.index.names)
-    if len(site_columns(titles)) > 1 or len(titles) + len(names) > 3:
-        if not site_columns(list(map(str, names))) or len(site_columns(titles)) > 1:
-            return frame
-    elif names == [None]:
-        lacks_site = len(titles) == 1 or any(map(COUPLING_TITLE.fullmatch, titles))
-        if not lacks_site or type(frame.index).__name__ == "RangeIndex":
-            return frame
-    elif len(names) == 1 and is_index(names[0]):
+    if not _index_holds_sites(frame):
         return frame
     found = frame.reset_index(allow_duplicates=True)
-    if None in names or not all(isinstance(x, str) for x in found.columns):
+    if None in frame.index.names or not all(isinstance(x, str) for x in found.columns):
         found.columns = ["i", "j", "J"][: found.shape[1]]
     return found
+
+
+def _index_holds_sites(frame: Any) -> bool:
+    titles, names = list(map(str, frame.columns)), list(frame.index.names)
+    sites = site_columns([*map(str, names), *titles])
+    if len(sites) == 2 and sites[0] < len(names):  # by their titles
+        return True
+    if len(names) + len(titles) > 3:
+        return False
+    if len(names) > 1 or len(titles) == 1:
+        return type(frame.index).__name__ != "RangeIndex" or names != [None]
+    if titles != ["I", "J"] and any(x != "j" and COUPLING_TITLE.fullmatch(x) for x in titles):
+        return not is_index(names[0])  # one of the two columns is the coupling
+    return names != [None] and len(sites) < 2 and not is_index(names[0])
 
 
 def _square(rows: Sequence[Sequence[Any]], sites: Sequence[Hashable]) -> Listing:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from symbethe.errors import InputError, quote
 from symbethe.reading.formats.entries import NO_FIELDS
-from symbethe.reading.formats.rows import MISSING, Row
+from symbethe.reading.formats.rows import MISSING, Row, cell_row
 from symbethe.reading.numbers import is_number, rational
 
 _NO_SITE = re.compile(
@@ -41,7 +41,7 @@ def aligned(rows: Sequence[Row], notes: list[str]) -> Sequence[Row]:
     """
     if len(rows) < 3:
         return rows
-    header, *body = rows
+    header, *body = rows = _labels_first(rows)
     titles, own = header.fields[1:], [row.fields[0] for row in body]
     further = [title for title in titles if title not in own]
     is_labelled = (
@@ -94,6 +94,21 @@ def aligned(rows: Sequence[Row], notes: list[str]) -> Sequence[Row]:
             for a in order
         ),
     ]
+
+
+def _labels_first(rows: Sequence[Row]) -> Sequence[Row]:
+    """`rows`, with any later column that repeats the other titles as their first."""
+    width = max(len(row.fields) for row in rows)
+    padded = [[*row.fields, *[""] * (width - len(row.fields))] for row in rows]
+    if not len(rows) <= width <= len(rows) + 1:
+        return rows
+    for k in range(1, width):
+        corner, *own = (fields[k] for fields in padded)
+        is_named = not corner or not any(map(is_number, own))
+        if is_named and all(own) and len(set(own) & set(padded[0]) - {corner}) == len(own):
+            moved = ([x[k], *x[:k], *x[k + 1 :]] for x in padded)
+            return [cell_row(row.line, x) for row, x in zip(rows, moved, strict=True)]
+    return rows
 
 
 def _is_empty(entry: str) -> bool:

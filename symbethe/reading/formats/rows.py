@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from symbethe.errors import InputError, LimitError, quote
-from symbethe.reading.numbers import DECIMAL_COMMA, is_number, normalize_minus
+from symbethe.reading.numbers import DECIMAL_COMMA, is_number, normalize_minus, plain_text
 
 MAX_CELLS = 500_000
 MAX_LINE = 20_000
@@ -171,7 +171,7 @@ def _trimmed(fields: list[str]) -> list[str]:
 
 def cell_row(line: int, values: Any) -> Row:
     """The row of some values of a spreadsheet or a data frame."""
-    fields = ["" if x is None else str(x).strip() for x in values]
+    fields = ["" if x is None else plain_text(str(x)).strip() for x in values]
     return Row(line, _trimmed(list(fields)), not all(fields[-1:]))
 
 
