@@ -204,3 +204,25 @@ def test_an_energy_that_all_states_share_is_no_transition():
     cell = {"energy": "-delta(a, b)", "forbid": "a*b == 1", "per_site": {"a": 2, "b": 3}}
     found = sb.Lattice(sb.Model(sites, [cell])).transitions(beta_max=3)
     assert (list(found), found.unresolved) == ([], ())
+
+
+@pytest.mark.slow
+def test_a_hessian_that_is_not_finite_leaves_the_rest_unresolved():
+    model = sb.Model(
+        sites=[
+            {"names": ["a"], "values": [1, -1]},
+            {"names": ["b"], "values": [1, 0, -1]},
+            {"names": ["c"], "values": [1, 0, -1], "energy": "s^2/2"},
+        ],
+        cells=[
+            {
+                "energy": "-a*b -2*b*c -a*c",
+                "forbid": "a*b == -1",
+                "per_site": {"a": 4, "b": 2, "c": 2},
+            },
+            {"energy": "1/2*a*b -b*c", "per_site": {"a": 2, "b": 1, "c": 1}},
+        ],
+    )
+    with pytest.warns(sb.SymbetheWarning):
+        found = sb.Lattice(model).transitions(digits=6, beta_max=3)
+    assert found.unresolved[-1][1] >= 3

@@ -44,7 +44,7 @@ MAX_COMBINATIONS = 50_000
 PROBE = Effort(4, 256, 24)
 FINE = Effort(8, 256, 32)
 
-_REGULAR = Effort(12, 512, 32)
+_REGULAR = Effort(16, 512, 32)
 _IRREGULAR = Effort(8, 2048, 32)  # random degrees give small populations more bias
 _TRIVIAL = 1e-4  # the mean weight outside one warning, below which all surveys count as trivial
 _OVERHEAD = 10  # the pairs of letters that any measurement is taken to cost
