@@ -88,6 +88,7 @@ def test_large_covers(case):
     assert case.instance.sites >= 500
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(lattices())
 def test_lattices_have_one_field_and_one_transition(lattice):

@@ -144,6 +144,7 @@ def test_stable_ground_states_are_the_limit_of_low_temperatures(lattice):
     assert abs(float(ground(lattice).energy) - cold) < 4 * cold.error + 1e-4
 
 
+@pytest.mark.slow
 def test_transitions_along_a_probability_and_a_degree():
     """7/8 and 11/12 are from Castellani, Krzakala and Ricci-Tersenghi, cond-mat/0403053."""
     found = along(sb.bethe(3, disorder="1:p,-1:1-p"), "p", "0.6:1")
@@ -180,7 +181,7 @@ def test_one_survey_solves_the_equations_of_mezard_and_parisi():
     def phi(y):
         def change(p):
             total = weights(p, y, 3)
-            return 1 - total[0] / sum(total.values()) - p
+            return 1 - total[0] / sum(total.values()) / (1 - p)  # without the root p = 1
 
         p = mpmath.findroot(change, 0.8)
         fields, site = weights(p, y, 3), sum(weights(p, y, 4).values())

@@ -14,7 +14,7 @@ import numpy as np
 
 from symbethe.disorder.local_terms import Array
 from symbethe.disorder.zero.equations import WarningEquations
-from symbethe.disorder.zero.joins import Indices, Node, Step, leading_to, normalised
+from symbethe.disorder.zero.joins import Indices, RandomTable, TableStep, leading_to, normalised
 from symbethe.errors import LimitError
 
 MAX_LINKS = 20_000_000
@@ -27,7 +27,7 @@ _POWER_STEPS = 2000
 class _Links(NamedTuple):
     """Each bug of the node `source` at `origins` becomes that at `places`, with some `weights`."""
 
-    source: Node
+    source: RandomTable
     origins: Indices
     weights: Array
     places: Indices
@@ -47,12 +47,12 @@ class BugPropagation:
         equations.sent(self._laws, 1, 1)
         self._dtype = self._laws[steps.warnings[0]].dtype
 
-        self._codes: dict[Node, Indices] = {}
+        self._codes: dict[RandomTable, Indices] = {}
         for node in steps.warnings:
             first, second = np.triu_indices(len(node), 1)
             self._codes[node] = first * len(node) + second
         self.size = sum(len(self._codes[node]) for node in steps.warnings)
-        self._links: dict[Node, list[_Links]] = {}
+        self._links: dict[RandomTable, list[_Links]] = {}
         self._count = 0
         self._same = {node: steps.to_cells[c][-1].total for node, c in steps.inputs.items()}
         for node in leading_to(sums[-1].total for sums in steps.to_cells):
@@ -60,7 +60,7 @@ class BugPropagation:
         for node in leading_to(steps.to_sites):
             self._link(node)
 
-    def _link(self, node: Node) -> None:
+    def _link(self, node: RandomTable) -> None:
         found = [links for step in node.steps for links in self._through(node, step)]
         if not found:
             return
@@ -70,7 +70,7 @@ class BugPropagation:
         self._codes[node] = codes
         self._links[node] = [x._replace(places=np.searchsorted(codes, x.places)) for x in found]
 
-    def _through(self, node: Node, step: Step) -> Iterator[_Links]:
+    def _through(self, node: RandomTable, step: TableStep) -> Iterator[_Links]:
         """For each input that has bugs, what they become; with their codes as `places`."""
         chance = self._chances[node.mixes][step.degree] if node.mixes else 1
         for k, given in enumerate(step.inputs):

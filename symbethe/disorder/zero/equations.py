@@ -25,7 +25,7 @@ from flint import arb, ctx
 from symbethe.algebra import reals
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.local_terms import Array
-from symbethe.disorder.zero.joins import Indices, Node, normalised, propagate
+from symbethe.disorder.zero.joins import Indices, RandomTable, normalised, propagate
 from symbethe.disorder.zero.warnings import MAX_DEGREE, Inflow, SiteSum, WarningSteps
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import Convert
@@ -78,7 +78,7 @@ class WarningEquations:
         }
 
     @cached_property
-    def given(self) -> dict[Node, Array]:
+    def given(self) -> dict[RandomTable, Array]:
         """The laws of the draws."""
         steps = self.steps
         _ = steps.nodes  # which makes them all
@@ -105,7 +105,7 @@ class WarningEquations:
         """The part of a `row` of all letters that belongs to each class."""
         return np.split(row, np.cumsum(list(map(len, self.steps.warnings)))[:-1])
 
-    def known(self, unknowns: Sequence[Any], slots: int = 1) -> dict[Node, Array]:
+    def known(self, unknowns: Sequence[Any], slots: int = 1) -> dict[RandomTable, Array]:
         """The laws of the draws and the warnings; past two `slots`, with their derivatives."""
         laws = np.zeros((len(unknowns), slots if slots > 2 else 1, 1), self._dtype)
         laws[:, 0, 0] = unknowns
@@ -114,7 +114,9 @@ class WarningEquations:
         own = zip(self.steps.warnings, self.split(laws[self.groups]), strict=True)
         return self.given | dict(own)
 
-    def at_site(self, laws: dict[Node, Array], sums: list[SiteSum], x: Any, slots: int) -> Array:
+    def at_site(
+        self, laws: dict[RandomTable, Array], sums: list[SiteSum], x: Any, slots: int
+    ) -> Array:
         """The law at the end of the `sums` at a site. A ball covers the degrees that are left out.
 
         Those have ``sum_k k P(k) < 2^-bits``. Each of their warnings adds at most 1 to a derivative
@@ -128,16 +130,16 @@ class WarningEquations:
         bound = 4 * len(sums) ** 2 * MAX_DEGREE * (1 + largest) * arb(2) ** -self.steps.bits
         return np.asarray(law + arb(0, bound))
 
-    def add_fields(self, laws: dict[Node, Array], fields: Sequence[Array]) -> None:
+    def add_fields(self, laws: dict[RandomTable, Array], fields: Sequence[Array]) -> None:
         """Put the laws of the `fields` of each class among the known `laws`."""
         laws.update(zip(self.steps.fields, fields, strict=True))
         laws.update((node, fields[c]) for node, c in self.steps.inputs.items())
 
-    def fields(self, laws: dict[Node, Array], x: Any, slots: int) -> list[Array]:
+    def fields(self, laws: dict[RandomTable, Array], x: Any, slots: int) -> list[Array]:
         """The laws of the fields that the sites send, not normalised."""
         return [self.at_site(laws, sums, x, slots) for sums in self.steps.to_cells]
 
-    def sent(self, laws: dict[Node, Array], x: Any, slots: int) -> list[Array]:
+    def sent(self, laws: dict[RandomTable, Array], x: Any, slots: int) -> list[Array]:
         """Those of the warnings that the cells send, given the fields; not normalised."""
         return [propagate(laws, node, x, slots, self.chances) for node in self.steps.to_sites]
 

@@ -1,7 +1,7 @@
 """Random tables of whole energies, and the steps of a min-sum on their laws.
 
-A `Node` is a table that takes finitely many values, its *letters*. Each has the least entry 0: what
-was taken out to make it so is the *shift*. A step combines independent nodes, and so
+A `RandomTable`, a *node* of the sum, takes finitely many values, its *letters*. Each has the least
+entry 0: what was taken out to make it so is the *shift*. A step combines independent nodes, and so
 
     P(c) = sum over a and b that give the letter c of P(a) P(b) x^shift(a, b),
 
@@ -30,7 +30,7 @@ _ORDER = itertools.count()
 _MOST_FOR_MATRIX = 300  # letters of a result, up to which a dense matrix is faster
 
 
-class Step:
+class TableStep:
     """One way to a node, from every combination of letters of its `inputs`.
 
     Attributes
@@ -42,7 +42,7 @@ class Step:
     """
 
     def __init__(
-        self, inputs: Sequence[Node], targets: Indices, shifts: Indices, degree: int
+        self, inputs: Sequence[RandomTable], targets: Indices, shifts: Indices, degree: int
     ) -> None:
         self.inputs = inputs
         self.degree = degree
@@ -88,7 +88,7 @@ class Step:
         return np.asarray(found.swapaxes(0, 1))
 
 
-class Node:
+class RandomTable:
     """A random table, whose `letters` run along the last axis. Without steps, its law is given.
 
     Attributes
@@ -103,7 +103,7 @@ class Node:
     def __init__(self, letters: Floats) -> None:
         self.letters = letters
         self.floors: Indices = np.zeros(len(self), np.intp)
-        self.steps: list[Step] = []
+        self.steps: list[TableStep] = []
         self.mixes: Hashable = None
         self.order = next(_ORDER)
 
@@ -111,7 +111,9 @@ class Node:
         return int(self.letters.shape[-1])
 
     @classmethod
-    def joined(cls, left: Node, right: Node, combine: Callable[[Floats, Floats], Floats]) -> Node:
+    def joined(
+        cls, left: RandomTable, right: RandomTable, combine: Callable[[Floats, Floats], Floats]
+    ) -> RandomTable:
         """The table that `combine` makes of two independent ones."""
         tables = combine(left.letters[..., :, None], right.letters[..., None, :])
         return cls._of({0: ((left, right), tables.reshape(*tables.shape[:-2], -1))})
@@ -119,11 +121,11 @@ class Node:
     @classmethod
     def mixed(
         cls,
-        options: Mapping[int, Node],
+        options: Mapping[int, RandomTable],
         mixes: Hashable = None,
         relabel: Callable[[Floats], Floats] | None = None,
         also: Floats | None = None,
-    ) -> Node:
+    ) -> RandomTable:
         """One of the `options`, by the law of degrees that it `mixes`; all with one floor.
 
         `relabel` changes each table, and the letters `also` are listed even if none leads to them.
@@ -136,11 +138,11 @@ class Node:
     @classmethod
     def _of(
         cls,
-        ways: Mapping[int, tuple[Sequence[Node], Floats]],
+        ways: Mapping[int, tuple[Sequence[RandomTable], Floats]],
         relabel: Callable[[Floats], Floats] | None = None,
         also: Floats | None = None,
         is_level: bool = False,
-    ) -> Node:
+    ) -> RandomTable:
         tables = np.concatenate([own for _, own in ways.values()], axis=-1)
         least = tables.min(axis=tuple(range(tables.ndim - 1)))
         carried = np.concatenate([_joint_floors(inputs) for inputs, _ in ways.values()])
@@ -163,11 +165,11 @@ class Node:
         for degree, (inputs, own) in ways.items():
             part = slice(first, first + own.shape[-1])
             first = part.stop
-            node.steps.append(Step(inputs, targets[part], shifts[part], degree))
+            node.steps.append(TableStep(inputs, targets[part], shifts[part], degree))
         return node
 
 
-def _joint_floors(inputs: Sequence[Node]) -> Indices:
+def _joint_floors(inputs: Sequence[RandomTable]) -> Indices:
     first, *other = (node.floors for node in inputs)
     return np.add.outer(first, other[0]).ravel() if other else first
 
@@ -195,7 +197,7 @@ def places_in(letters: Floats, among: Floats) -> Indices:
     return np.array([known[tuple(letter)] for letter in letters.T.tolist()], np.intp)
 
 
-def leading_to(ends: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
+def leading_to(ends: Iterable[RandomTable], known: Iterable[RandomTable] = ()) -> list[RandomTable]:
     """All nodes on which the `ends` depend, each after its inputs, back to the `known` ones."""
     seen = set(known)
     found = []
@@ -209,8 +211,8 @@ def leading_to(ends: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
 
 
 def propagate(
-    laws: dict[Node, Array],
-    end: Node,
+    laws: dict[RandomTable, Array],
+    end: RandomTable,
     x: Any,
     slots: int,
     chances: Mapping[Hashable, Mapping[int, Any]],

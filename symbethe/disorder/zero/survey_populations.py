@@ -26,7 +26,7 @@ from symbethe.disorder.populations.estimators import (
 )
 from symbethe.disorder.zero import fixed_points
 from symbethe.disorder.zero.energies import WholeEnergies
-from symbethe.disorder.zero.joins import Indices, Node, leading_to, normalised, propagate
+from symbethe.disorder.zero.joins import Indices, RandomTable, leading_to, normalised, propagate
 from symbethe.disorder.zero.surveys import (
     LARGEST_RATE,
     OneStep,
@@ -99,7 +99,7 @@ class SurveyPlan:
         return total
 
 
-def _pairs_before(end: Node) -> int:
+def _pairs_before(end: RandomTable) -> int:
     return sum(step.targets.size for node in leading_to([end]) for step in node.steps)
 
 
@@ -128,10 +128,10 @@ class SurveyPopulation:
     def _shuffled(self, laws: Floats) -> Floats:
         return laws.take(self._random.permutation(laws.shape[-1]), axis=-1)
 
-    def _draws(self, nodes: Sequence[Node], count: int) -> dict[Node, Floats]:
+    def _draws(self, nodes: Sequence[RandomTable], count: int) -> dict[RandomTable, Floats]:
         """One draw of each term for `count` members, with all joint draws close to their shares."""
         given = self._plan.equations.given
-        laws: dict[Node, Floats] = {}
+        laws: dict[RandomTable, Floats] = {}
         left = 0.0  # the resolution that the levels have left
         for node in nodes:
             probabilities = given[node][:, 0, 0]
@@ -173,7 +173,9 @@ class SurveyPopulation:
             law = self._shuffled(found)
         return law
 
-    def _inputs(self, end: Node, fields: Sequence[Floats], count: int) -> dict[Node, Floats]:
+    def _inputs(
+        self, end: RandomTable, fields: Sequence[Floats], count: int
+    ) -> dict[RandomTable, Floats]:
         """The draws, the `fields` and the surveys that go into `count` copies of `end`."""
         steps = self._plan.steps
         populations = {node: fields[c] for node, c in steps.inputs.items()}
@@ -192,7 +194,7 @@ class SurveyPopulation:
         ]
         counts = (self._size * repeats for repeats in plan.repeats)
         joined = [self._at_site(sums, 2, next(counts)) for sums in steps.at_sites]
-        laws: dict[Node, Floats] = {}
+        laws: dict[RandomTable, Floats] = {}
         for node in (*steps.at_cells, *steps.at_links):
             own = self._inputs(node, fields, next(counts))
             joined.append(propagate(own, node, x, 2, {}))
@@ -244,9 +246,7 @@ class SurveyRun(PopulationRun):
     ) -> None:
         self.y_unit = y_unit
         self._judged = slice(1, 3) if y_unit == LARGEST_RATE else slice(0, 1)
-        entropy = seed, effort.size, int(np.float64(y_unit).view(np.uint64))
-        own = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-        super().__init__(plan, effort, own, workers)
+        super().__init__(plan, effort, seed, workers)
 
     def _population(self, size: int, seed: np.random.SeedSequence) -> SurveyPopulation:
         return SurveyPopulation(self.plan, self.y_unit, size, seed, self.rate)
@@ -264,13 +264,14 @@ class SampledSurveys:
 
     def __init__(self, energies: WholeEnergies, seed: int, workers: Workers) -> None:
         self._plan = SurveyPlan(energies)
-        self._seed = seed
+        self._seeds = np.random.default_rng(seed)
         self._workers = workers
         self.notes: list[str] = []
 
     def run(self, rate: float, effort: Effort) -> SurveyRun:
         """Fresh populations at ``y unit = rate``."""
-        return SurveyRun(self._plan, rate, effort, self._seed, self._workers)
+        seed = int(self._seeds.integers(2**63))
+        return SurveyRun(self._plan, rate, effort, seed, self._workers)
 
     def solve(self, tolerance: float) -> OneStep | None:
         """The energy within `tolerance`, or None if only trivial surveys are found.

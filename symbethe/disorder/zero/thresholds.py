@@ -274,9 +274,11 @@ def satisfiability(
             "the energies, and sweep takes such a parameter"
         )
 
+    seeds = np.random.default_rng(search.seed)
+
     def complexity(place: float, effort: Effort = _FINE) -> Estimate | None:
         ensemble = Ensemble.of(search.settings, {**search.fixed, axis: Form.of(_near(place))})
-        seed = hash((search.seed, _near(place))) % 2**64
+        seed = int(seeds.integers(2**63))
         surveys = SampledSurveys(WholeEnergies(frozen(ensemble)), seed, search.workers)
         found = surveys.run(LARGEST_RATE, effort)
         return None if found.is_trivial else found["complexity"]

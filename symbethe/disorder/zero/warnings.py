@@ -22,7 +22,7 @@ from symbethe.algebra.reals import roughly
 from symbethe.disorder.populations.cell_sum import MIN_SUM, CellSum, Scope, Semiring
 from symbethe.disorder.symmetry import Swap
 from symbethe.disorder.zero.energies import DrawnTerm, WholeEnergies
-from symbethe.disorder.zero.joins import Indices, Node, leading_to, places_in
+from symbethe.disorder.zero.joins import Indices, RandomTable, leading_to, places_in
 from symbethe.errors import LimitError
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import Floats
@@ -55,8 +55,8 @@ class SiteSum(NamedTuple):
     """
 
     inflow: Inflow
-    partial: list[Node]
-    total: Node
+    partial: list[RandomTable]
+    total: RandomTable
 
 
 class _Pending:
@@ -65,7 +65,7 @@ class _Pending:
     def __init__(self, left: Any, right: Any, scopes: Sequence[Scope]) -> None:
         self.operands = left, right
         self.scopes = scopes
-        self.node: Node | None = None
+        self.node: RandomTable | None = None
 
     def contract(self, left: Floats, right: Floats) -> Floats:
         """The min-sum of some tables of its two operands."""
@@ -105,22 +105,23 @@ class WarningSteps:
         self.leaders = [ports[0] for ports in members(self.classes)]
         self.origins = [ensemble.graph.ports[p].site for p in self.leaders]
         self.combinations = 0
-        self.draws: dict[Node, DrawnTerm] = {}
-        self.constants: list[Node] = []
+        self.draws: dict[RandomTable, DrawnTerm] = {}
+        self.constants: list[RandomTable] = []
         self._own = list(map(self._drawn, energies.sites))
-        self._added: dict[tuple[Node, Node], Node] = {}
+        self._added: dict[tuple[RandomTable, RandomTable], RandomTable] = {}
 
-        self.warnings = list(map(Node, letters))
+        self.warnings = list(map(RandomTable, letters))
         self.to_cells = []
         for port, site in zip(self.leaders, self.origins, strict=True):
             cut = partial(_cut_off, energies.most_gained(port))
             also = cut(_boundary(len(self._own[site].letters))) if boundary else None
             self.to_cells.append(self._site(site, port, cut, also))
-        self.fields = [Node(sums[-1].total.letters) for sums in self.to_cells]
-        self.inputs: dict[Node, int] = {}
+        self.fields = [RandomTable(sums[-1].total.letters) for sums in self.to_cells]
+        self.inputs: dict[RandomTable, int] = {}
         self._sent = list(map(self._cell, self.leaders))
         self.to_sites = [
-            Node.mixed({0: node}, also=own) for node, own in zip(self._sent, letters, strict=True)
+            RandomTable.mixed({0: node}, also=own)
+            for node, own in zip(self._sent, letters, strict=True)
         ]
 
     @classmethod
@@ -178,12 +179,14 @@ class WarningSteps:
         """Whether some degrees are left out."""
         return not all(law.is_bounded for law in self.ensemble.degrees)
 
-    def _drawn(self, term: DrawnTerm) -> Node:
-        node = Node(term.tables)
+    def _drawn(self, term: DrawnTerm) -> RandomTable:
+        node = RandomTable(term.tables)
         self.draws[node] = term
         return node
 
-    def _joined(self, left: Node, right: Node, combine: Any, states: int = 1) -> Node:
+    def _joined(
+        self, left: RandomTable, right: RandomTable, combine: Any, states: int = 1
+    ) -> RandomTable:
         count = len(left) * len(right)
         self.combinations += count
         if self.combinations > MAX_COMBINATIONS or count * states > _MOST_ENTRIES:
@@ -191,9 +194,9 @@ class WarningSteps:
                 "this model has too many combinations of warnings: at zero temperature the limit "
                 f"is {MAX_COMBINATIONS}; take fewer states, cells per site or sites in a cell"
             )
-        return Node.joined(left, right, combine)
+        return RandomTable.joined(left, right, combine)
 
-    def _sum(self, left: Node, right: Node) -> Node:
+    def _sum(self, left: RandomTable, right: RandomTable) -> RandomTable:
         if (left, right) not in self._added:
             self._added[left, right] = self._joined(left, right, np.add, len(left.letters))
         return self._added[left, right]
@@ -218,15 +221,15 @@ class WarningSteps:
             for _ in range(max(degrees)):
                 nodes.append(self._sum(nodes[-1], self.warnings[self.classes[port]]))
             ending = (relabel, also) if port == ensemble.inputs[site][-1] else ()
-            start = Node.mixed({k: nodes[k] for k in degrees}, inflow, *ending)
+            start = RandomTable.mixed({k: nodes[k] for k in degrees}, inflow, *ending)
             sums.append(SiteSum(inflow, nodes, start))
         return sums
 
-    def _cell(self, port: int) -> Node:
+    def _cell(self, port: int) -> RandomTable:
         """The least energy of a cell, for each state of the site at `port`."""
         graph = self.ensemble.graph
         kind = graph.ports[port].kind
-        inputs = [Node(self.fields[self.classes[p]].letters) for p in graph.ports_of(kind)]
+        inputs = [RandomTable(self.fields[self.classes[p]].letters) for p in graph.ports_of(kind)]
         self.inputs |= {
             x: self.classes[p] for x, p in zip(inputs, graph.ports_of(kind), strict=True)
         }
@@ -236,14 +239,14 @@ class WarningSteps:
         cell = CellSum(states, [x.term.sites for x in terms], lazy)
         tensors: list[Any] = [*inputs, *map(self._drawn, terms)]
 
-        def made(tensor: Any) -> Node:
-            if isinstance(tensor, Node):
+        def made(tensor: Any) -> RandomTable:
+            if isinstance(tensor, RandomTable):
                 return tensor
             if tensor.node is None:
                 left, right = map(made, tensor.operands)
                 size = np.prod([states[i] for i in {*tensor.scopes[0], *tensor.scopes[1]}])
                 tensor.node = self._joined(left, right, tensor.contract, int(size))
-            node: Node = tensor.node
+            node: RandomTable = tensor.node
             return node
 
         place = graph.ports_of(kind).index(port)
@@ -254,8 +257,8 @@ class WarningSteps:
             sent = self._joined(sent, self._constant(np.zeros((states[place], 1))), np.add)
         return sent
 
-    def _constant(self, letter: Floats) -> Node:
-        node = Node(letter)
+    def _constant(self, letter: Floats) -> RandomTable:
+        node = RandomTable(letter)
         self.constants.append(node)
         return node
 
@@ -265,7 +268,7 @@ class WarningSteps:
         return [self._site(sites[0], None, np.sign, None) for sites in members(self.pools)]
 
     @cached_property
-    def at_cells(self) -> list[Node]:
+    def at_cells(self) -> list[RandomTable]:
         """For each kind, a cell with the fields of all its sites."""
         graph = self.ensemble.graph
         kinds = [graph.ports[p].kind for p in self.leaders]
@@ -279,23 +282,23 @@ class WarningSteps:
         return found
 
     @cached_property
-    def at_links(self) -> list[Node]:
+    def at_links(self) -> list[RandomTable]:
         """For each class, a warning with the field that goes the other way."""
         return [self._whole(node, c) for c, node in enumerate(self.warnings)]
 
-    def _whole(self, sent: Node, c: int) -> Node:
+    def _whole(self, sent: RandomTable, c: int) -> RandomTable:
         def least(warning: Floats, field: Floats) -> Floats:
             return np.asarray((warning + field).min(axis=0))
 
-        return Node.mixed({0: self._joined(sent, self.fields[c], least, len(sent.letters))})
+        return RandomTable.mixed({0: self._joined(sent, self.fields[c], least, len(sent.letters))})
 
     @property
-    def ends(self) -> list[Node]:
+    def ends(self) -> list[RandomTable]:
         """The last nodes of the terms of Phi: of the sites, the cells and the links."""
         return [*(sums[-1].total for sums in self.at_sites), *self.at_cells, *self.at_links]
 
     @cached_property
-    def nodes(self) -> list[Node]:
+    def nodes(self) -> list[RandomTable]:
         """All of them."""
         return leading_to([*(sums[-1].total for sums in self.to_cells), *self.to_sites, *self.ends])
 
