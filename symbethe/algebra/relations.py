@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from flint import arb, fmpq_poly, fmpz_mat, fmpz_poly
+from flint import arb, ctx, fmpq_poly, fmpz_mat, fmpz_poly
 
 from symbethe.algebra.algebraic import Element, Root
 from symbethe.algebra.digits import Imprecise
@@ -17,7 +17,7 @@ _SPARE_BITS = 64  # which a relation must explain beyond those that it was fitte
 def relation(numbers: Sequence[arb]) -> list[int] | None:
     """Small integers c with ``sum c_k numbers_k = 0`` within the balls, if some are found."""
     radius = max(x.rad() for x in numbers)
-    bits = -int(float(radius.log()) / math.log(2)) if radius else 0
+    bits = ctx.prec if radius.is_zero() else -int(float(radius.log()) / math.log(2))
     scale = arb(2) ** (bits - 2 * _SPARE_BITS)
     if bits < 3 * _SPARE_BITS:
         return None
@@ -31,9 +31,14 @@ def relation(numbers: Sequence[arb]) -> list[int] | None:
     return found if total.contains(0) and fitted < bits - 3 * _SPARE_BITS else None
 
 
+def _powers(number: arb, count: int) -> list[arb]:
+    """By products, since a power of a ball that holds 0 is not finite."""
+    return [math.prod([number] * k, start=arb(1)) for k in range(count)]
+
+
 def guess_root(number: arb, degree: int) -> Root | None:
     """An algebraic number of at most that `degree` within the ball."""
-    found = relation([number**k for k in range(degree + 1)])
+    found = relation(_powers(number, degree + 1))
     try:
         return Root.within(fmpz_poly(found), number) if found else None
     except Imprecise:
@@ -48,8 +53,8 @@ def guess_field(numbers: Sequence[arb], degree: int) -> list[Element] | None:
             return None
         # Times the slope of the minimal polynomial, an element has small coordinates.
         slope = fmpq_poly(list(root.coefficients)).derivative()
-        scale = sum((int(c.p) * generator**j for j, c in enumerate(slope.coeffs())), arb(0))
-        powers, found = [generator**j for j in range(root.degree)], []
+        powers, found = _powers(generator, root.degree), []
+        scale = sum((int(c.p) * x for c, x in zip(slope.coeffs(), powers, strict=True)), arb(0))
         for x in numbers:
             row = relation([-x * scale, *powers])
             if not (row and row[0]):

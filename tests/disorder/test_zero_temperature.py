@@ -334,3 +334,13 @@ def test_the_formulas_compile(lattice, rsb):
 def test_refusals_name_their_cause(command, cause, run):
     status, _, err = run(command)
     assert (status, cause in err) == (2, True), err
+
+
+@pytest.mark.slow
+def test_an_energy_that_is_exact_in_binary():
+    lattice = sb.Lattice(sb.cells.grid(1, 3), 2, spins="0,1", coupling="1/2", field="-1/2")
+    exact, cold = (
+        lattice.disordered(SIGNS).solve(temperature=t, tolerance=0.01) for t in (0, 0.02)
+    )
+    assert exact.energy.is_Rational
+    assert abs(exact.energy - cold.energy) < 4 * cold.energy.error + 1e-6

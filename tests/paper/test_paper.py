@@ -149,6 +149,8 @@ def test_paper_command(run, monkeypatch):
     assert [line.split()[-3:] for line in powers] == [["4"] * 3, *[["4", "8", "12"]] * 2] * 2
     glass = Path("out/table-glass.txt").read_text().splitlines()
     assert glass[4].split()[-3:] == [f"{1 / np.arctanh((k - 1) ** -0.5):.4f}" for k in (4, 6, 8)]
+    assert " | ".join(glass[8].split()[-3:]) in readme
+    assert float(glass[7].split()[-3].partition("(")[0]) == pytest.approx(-1.4455, abs=1.5e-3)
     assert len(list(Path("out").glob("*.pdf"))) == len(list(Path("out").glob("*.png"))) == 7
     monkeypatch.chdir("out")
     source = Path("paper.tex").read_text()

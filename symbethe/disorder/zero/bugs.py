@@ -111,7 +111,7 @@ class BugPropagation:
         return self.apply(np.eye(self.size, dtype=int).astype(self._dtype))
 
     def growth(self) -> float:
-        """Its largest eigenvalue, in floats."""
+        """Its largest eigenvalue in floats; of a large map to about 1e-3, and finer near 1."""
         if not self.size:
             return 0.0
         if self.size * self._count < _MOST_FOR_MATRIX:
@@ -120,7 +120,8 @@ class BugPropagation:
         for _ in range(_POWER_STEPS):
             image = self.apply(bugs)
             factor = float(image.sum())
-            if np.abs(image - factor * bugs).sum() < 1e-8 or factor < 1e-3:
+            residual = np.abs(image - factor * bugs).sum()
+            if residual < min(1e-3, max(abs(factor - 1) / 100, 1e-8)) or factor < 1e-3:
                 return factor
             bugs = (image / factor + bugs / 4) * (4 / 5)  # which damps any cycle
         raise LimitError(f"the test of stability is limited to {_POWER_STEPS} shells")

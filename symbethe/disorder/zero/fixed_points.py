@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat
 
+from symbethe.algebra.digits import NoRoot
+from symbethe.algebra.linalg import column
 from symbethe.algebra.roots import enclose_zero
 from symbethe.disorder.zero.equations import WarningEquations
 from symbethe.disorder.zero.joins import Indices, normalised
@@ -26,6 +28,8 @@ _STRAY = 0.01  # the part of a start that is spread over all warnings, so that e
 _NEAR = 1e-3  # the change in one shell below which Newton's method takes over
 _SHELLS = 3000
 _NEWTON_STEPS = 60
+_REACH = 0.05  # of a proof, from the solution in floats
+_CHORD_BITS, _CHORD_BOX = 48, 1e-8
 
 
 def require_affordable(equations: WarningEquations) -> WarningEquations:
@@ -123,10 +127,47 @@ def settle(equations: WarningEquations, start: Floats, x: float) -> Floats | Non
 
 def enclose(equations: WarningEquations, near: Iterable[Any], x: Any) -> list[arb]:
     """Balls that are proven to hold a fixed point of `equations` in balls, `near` a given one."""
+    if equations.steps.has_tails:
+        return _enclose_by_chords(equations, list(map(arb, near)), x)
 
     def residual(unknowns: list[arb]) -> tuple[list[arb], arb_mat]:
         image, jacobian = equations.linearised(unknowns, x)
-        slope = jacobian - np.eye(len(unknowns), dtype=int).astype(object)
-        return [a - b for a, b in zip(image, unknowns, strict=True)], arb_mat(slope.tolist())
+        return list(image - unknowns), _less_identity(jacobian)
 
-    return enclose_zero(residual, list(near), 0.05)
+    return enclose_zero(residual, list(near), _REACH)
+
+
+def _less_identity(jacobian: Any) -> arb_mat:
+    return arb_mat((jacobian - np.eye(len(jacobian), dtype=int).astype(object)).tolist())
+
+
+def _enclose_by_chords(equations: WarningEquations, point: list[arb], x: Any) -> list[arb]:
+    """The same where the digits need many degrees, and so each Jacobian is dear.
+
+    One with fewer degrees, on a small box, holds for every point in that box. With it the chord
+    method gains a few digits in each step, and Krawczyk's test needs no more.
+    """
+    steps = equations.steps.finer(_CHORD_BITS)
+    rough = WarningEquations(steps, equations.groups, equations.convert, equations.ensemble)
+    box: list[arb] = []
+    slope = arb_mat(0, 0)
+
+    def residual(unknowns: list[arb]) -> tuple[list[arb], arb_mat]:
+        nonlocal box, slope
+        if not box or not all(a.contains(b) for a, b in zip(box, unknowns, strict=True)):
+            box = [p + arb(0, _CHORD_BOX) for p in unknowns]
+            slope = _less_identity(rough.linearised(box, x)[1])
+        return list(equations.update(unknowns, x)[:, 0] - unknowns), slope
+
+    last = arb(_REACH)
+    while True:
+        values, matrix = residual(point)
+        try:
+            change = (matrix.mid().inv().mid() * column(values)).entries()
+        except ZeroDivisionError:
+            raise NoRoot from None
+        length = max(step.abs_upper() for step in change)
+        if not 4 * max(step.rad() for step in change) < length < last / 2:
+            return enclose_zero(residual, point, _REACH)
+        point = [(p - step).mid() for p, step in zip(point, change, strict=True)]
+        last = length

@@ -122,7 +122,7 @@ def _of_law(
     if law.bug_growth is None:
         doubts.append(Unresolved("there are too many pairs of warnings to test replica symmetry"))
     else:
-        measured = f"each shell multiplies the number of changed warnings by {law.bug_growth:.4g}"
+        measured = f"each shell multiplies the number of changed warnings by {law.bug_growth:.3g}"
         if law.is_glassy:
             words = f"replica symmetry is assumed, and is unstable, since {measured}"
             doubts.append(GlassInstability(f"{words}: {NOT_EQUILIBRIUM}"))

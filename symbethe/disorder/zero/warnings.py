@@ -23,7 +23,7 @@ from symbethe.disorder.populations.cell_sum import MIN_SUM, CellSum, Scope, Semi
 from symbethe.disorder.symmetry import Swap
 from symbethe.disorder.zero.energies import DrawnTerm, WholeEnergies
 from symbethe.disorder.zero.joins import Indices, RandomTable, leading_to, places_in
-from symbethe.errors import LimitError
+from symbethe.errors import LimitError, SolverError
 from symbethe.model.automorphisms import members
 from symbethe.model.laws import Floats
 
@@ -105,6 +105,7 @@ class WarningSteps:
         self.leaders = [ports[0] for ports in members(self.classes)]
         self.origins = [ensemble.graph.ports[p].site for p in self.leaders]
         self.combinations = 0
+        self._finer: dict[int, WarningSteps] = {}
         self.draws: dict[RandomTable, DrawnTerm] = {}
         self.constants: list[RandomTable] = []
         self._own = list(map(self._drawn, energies.sites))
@@ -168,11 +169,14 @@ class WarningSteps:
         """The same with the degrees that matter to so many `bits`."""
         if not self.has_tails:
             return self
-        letters = [node.letters for node in self.warnings]
-        found = WarningSteps(self.energies, self.labels, letters, bits)
-        if not found.is_closed:
-            raise LimitError(found._too_many_warnings())
-        return found
+        if bits not in self._finer:
+            letters = [node.letters for node in self.warnings]
+            found = WarningSteps(self.energies, self.labels, letters, bits)
+            if not found.is_closed:
+                raise LimitError(found._too_many_warnings())
+            found._finer = self._finer
+            self._finer[bits] = found
+        return self._finer[bits]
 
     @property
     def has_tails(self) -> bool:
@@ -194,7 +198,9 @@ class WarningSteps:
                 "this model has too many combinations of warnings: at zero temperature the limit "
                 f"is {MAX_COMBINATIONS}; take fewer states, cells per site or sites in a cell"
             )
-        return RandomTable.joined(left, right, combine)
+        if not len(found := RandomTable.joined(left, right, combine)):
+            raise SolverError("the warnings leave a site or a cell no allowed state")
+        return found
 
     def _sum(self, left: RandomTable, right: RandomTable) -> RandomTable:
         if (left, right) not in self._added:
