@@ -296,6 +296,8 @@ class RandomLattice(Lattice):
             return warned(self._solve_where(where, check_digits(digits), point))
         if any(ranges.is_range(x) for key, x in point.items() if key != "values"):
             raise InputError("with a law, solve takes one point; sweep takes a range")
+        if point.get("beta") == "critical":
+            raise InputError("with a law, beta takes a number: give that which critical finds")
         (found,) = self._line(single=True, **point).points
         return warned(self._solve(found, self._search({}, seed, digits), tolerance, rsb))
 

@@ -28,6 +28,8 @@ _LABELS = {
     "energy": "$E$",
     "free_energy": "$f$",
     "entropy": "$S$",
+    "parisi_y": "$y$",
+    "complexity": r"$\Sigma$",
     "specific_heat": "$C$",
     "susceptibility": r"$\chi$",
     "correlation_length": r"$\xi$",

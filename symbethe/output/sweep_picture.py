@@ -33,7 +33,7 @@ ERROR = "_error"
 
 _PLOTTED = (
     *("magnetization", "edwards_anderson", "energy", "specific_heat", "entropy", "free_energy"),
-    "susceptibility",
+    *("susceptibility", "parisi_y"),
 )
 _SLOPING = ("energy", "free_energy", "field")  # which vary along a plateau at T = 0
 _BRANCHES = {"equilibrium": "-", "metastable": "--", "unstable": ":"}
@@ -53,7 +53,10 @@ class SweepPicture:
                 raise InputError("one pair of axes takes one quantity")
             self._draw_all(ax, (names or _PLOTTED)[0], {"label": axes.plain(title)} | style)
             return axes.figure_of(ax)
-        names = names or [name for name in _PLOTTED if name in columns]
+        if not names:  # a quantity that only one of many points has is no curve
+            usual = (name for name in _PLOTTED if name in columns)
+            least = 2 if len(self._sweep) > 2 else 1
+            names = [x for x in usual if np.count_nonzero(~np.isnan(self._sweep[x])) >= least]
         figure, panels = axes.grid_of(len(names), title)
         for name, panel in zip(names, panels, strict=False):
             self._draw_all(panel, name, {"color": axes.BLUE} | style)

@@ -344,3 +344,13 @@ def test_an_energy_that_is_exact_in_binary():
     )
     assert exact.energy.is_Rational
     assert abs(exact.energy - cold.energy) < 4 * cold.energy.error + 1e-6
+
+
+@pytest.mark.slow
+def test_a_jump_next_to_a_spinodal_is_not_called_continuous():
+    """The paramagnet is stable from w = 1.5 on, but lies below the ferromagnet only later."""
+    lattice = sb.bethe(4, random={"field": "w:1/2,-w:1/2"})
+    before, after = (ground(lattice, values={"w": w}).phase for w in ("1.55", "1.6"))
+    (jump,) = along(lattice, "w", "0.5:3")
+    assert (jump.order, jump.phase_below, jump.phase_above) == ("first", before, after)
+    assert 1.55 - 3 * jump.value.error < jump.value < 1.6

@@ -48,6 +48,7 @@ ORDER = "order"
 GLASS = "glass"
 JUMP = "jump"
 UNRESOLVED = "unresolved"
+_SURE_JUMP = 0.4  # a change of a probability that is a jump, even next to a spinodal
 _WIDTH = 0.02  # of beta or of half the range, to which a change is bisected
 _GOAL = 1 / 4  # of that width: the error that is sought
 
@@ -172,7 +173,7 @@ class Scanner(NamedTuple):
         crossing = [
             x for x in shared if low.tests[x] * high.tests[x] < 0 and low.phase != high.phase
         ]
-        test = (*crossing, JUMP)[0]
+        test = crossing[0] if crossing and low.gap(high) < _SURE_JUMP else JUMP
         at = Estimate(sum(ends) / 2, (ends[1] - ends[0]) / 2)
         if test != JUMP:
             root = _root(ends, [low.tests[test], high.tests[test]])
@@ -297,11 +298,14 @@ def _joined(changes: Sequence[EstimatedTransition]) -> list[EstimatedTransition]
     for change in changes:
         last = kept[-1] if kept else None
         is_frozen = change.low.place[BETA] == np.inf
-        if is_frozen and last and last.order == change.order == "continuous":
+        orders = {x.order for x in (last, change) if x}
+        if is_frozen and last and "continuous" in orders and UNRESOLVED not in orders:
             width = difference(change.at, last.at)
             if not is_positive(width) and last.low.phase != change.high.phase:
-                at = Estimate(last.at + width / 2, np.hypot(width.error, width) / 2)
-                kept[-1] = last._replace(at=at, high=change.high)
+                jump = next((x for x in (last, change) if x.order == "first"), None)
+                middle = Estimate(last.at + width / 2, np.hypot(width.error, width) / 2)
+                joined = jump or last._replace(at=middle)
+                kept[-1] = joined._replace(low=last.low, high=change.high)
                 continue
         kept.append(change)
     return kept
