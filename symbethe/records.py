@@ -224,6 +224,7 @@ KINDS: dict[str, Kind] = {
     "DistributionFormulas": Kind(
         "output.distributions:DistributionFormulas", "_title notes _sides _criteria"
     ),
+    "WarningOrigin": Kind("disorder.zero.thresholds:WarningOrigin", "free axis low high"),
     "WarningFormulas": Kind(
         "output.distributions:WarningFormulas", "_title notes _sides _meanings _polynomials"
     ),

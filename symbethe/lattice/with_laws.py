@@ -198,16 +198,14 @@ class RandomLattice(Lattice):
         if beta is None:
             from symbethe.disorder.zero import solve, thresholds
 
-            if thresholds.moves_only_laws(
-                solve.frozen(search.ensemble(line.axis, ends)), line.axis
-            ):
-                return warned(
-                    thresholds.WarningPath(search, line.axis, ends).transitions(line.name)
-                )
+            free = search.ensemble(line.axis, ends)
+            if thresholds.moves_only_laws(solve.frozen(free), line.axis):
+                path = thresholds.WarningPath(free, line.axis, ends, search.digits, self._options)
+                return warned(path.transitions(line.name, search.workers.progress))
         return warned(search.along(line.axis, line.name, ends, beta))
 
     def _satisfiability(self, seed: int, digits: int, where: Mapping[str, Any]) -> Transitions:
-        from symbethe.disorder.zero import thresholds
+        from symbethe.disorder.zero import satisfiability
 
         if all(where.get(key) is None for key in ("beta", "temperature")):
             raise InputError(_RSB_AT_ZERO)
@@ -216,7 +214,7 @@ class RandomLattice(Lattice):
             raise InputError(_RSB_AT_ZERO)
         search = self._search(_fixed(line.points[0], line.axis), seed, digits)
         ends = [point[line.axis] for point in line.points]
-        return thresholds.satisfiability(search, line.axis, line.name, ends)
+        return satisfiability.thresholds(search, line.axis, line.name, ends)
 
     def _line(self, *, interval: bool = False, single: bool = False, **where: Any) -> ranges.Range:
         keys = "beta", "temperature", "field", "crystal_field", "coupling", "values"

@@ -156,7 +156,9 @@ def test_transitions_along_a_probability_and_a_degree():
     assert abs(edge.evalf(30) - sympy.E.evalf(40)) < 1e-29
     (jump,) = along(sb.bethe(4, random={"field": "1:p,-1:1-p"}), "p", "0.2:0.7")
     assert (jump.order, float(jump.value)) == ("first", 0.5)
-    assert pickle.loads(pickle.dumps(found)).as_dict() == found.as_dict()
+    stored = pickle.loads(pickle.dumps(found))
+    assert stored.as_dict() == found.as_dict()
+    assert abs(stored[1].evalf(40) - sympy.Rational(11, 12)) < 1e-39
 
 
 @pytest.mark.slow
@@ -354,3 +356,9 @@ def test_a_jump_next_to_a_spinodal_is_not_called_continuous():
     (jump,) = along(lattice, "w", "0.5:3")
     assert (jump.order, jump.phase_below, jump.phase_above) == ("first", before, after)
     assert 1.55 - 3 * jump.value.error < jump.value < 1.6
+
+
+@pytest.mark.slow
+def test_a_gas_that_cannot_fill_every_site_is_never_satisfiable():
+    found = along(sb.Lattice(BOND, "poisson:c", **HARD_CORE), "c", "1:4", rsb=True)
+    assert (len(found), found.end_phases) == (0, ("unsatisfiable",) * 2)

@@ -27,6 +27,7 @@ from symbethe.disorder.populations.estimators import (
 from symbethe.disorder.zero import fixed_points
 from symbethe.disorder.zero.energies import WholeEnergies
 from symbethe.disorder.zero.joins import Indices, RandomTable, leading_to, normalised, propagate
+from symbethe.disorder.zero.replica_symmetric import floor_energy
 from symbethe.disorder.zero.surveys import (
     LARGEST_RATE,
     OneStep,
@@ -67,7 +68,7 @@ class SurveyPlan:
         self.equations = equations = survey_equations(energies)
         self.steps = steps = equations.steps
         self.unit = float(energies.unit)
-        self.offset = energies.offset(steps.ensemble, float)
+        self.floor: float = floor_energy(equations)
         start = fixed_points.from_boundary(equations, "random")
         self.start = equations.split(start[equations.groups])
         self.averages = [
@@ -199,8 +200,8 @@ class SurveyPopulation:
             own = self._inputs(node, fields, next(counts))
             joined.append(propagate(own, node, x, 2, {}))
             laws |= own
-        logs = shift = floor = 0.0
-        for density, law, node in zip(plan.equations.densities, joined, steps.ends, strict=True):
+        logs = shift = 0.0
+        for density, law in zip(plan.equations.densities, joined, strict=True):
             weights, slopes = law.sum(axis=0)
             if not weights.min() > 0:
                 raise SolverError(
@@ -209,7 +210,6 @@ class SurveyPopulation:
                 )
             logs += density * np.log(weights).mean()
             shift += density * (slopes / weights).mean()
-            floor += density * node.floors[0]
 
         kept = round(self._size * (1 - self._renewed))
         for c, node in enumerate(steps.to_sites):
@@ -220,11 +220,10 @@ class SurveyPopulation:
             fresh = np.tensordot(plan.averages[c], sent, 1)
             fresh[..., :kept] = self._shuffled(self._surveys[c])[..., :kept]
             self._surveys[c] = fresh
-        lowest = plan.offset + plan.unit * floor
         return np.array(
             [
-                lowest - plan.unit * logs / self._rate,
-                lowest + plan.unit * shift,
+                plan.floor - plan.unit * logs / self._rate,
+                plan.floor + plan.unit * shift,
                 logs + self._rate * shift,
                 *np.concatenate([surveys.mean(axis=(1, 2)) for surveys in self._surveys]),
                 max(1 - surveys.max(axis=0).mean() for surveys in self._surveys),

@@ -6,8 +6,6 @@ proven as the zero of one of these, along a solution that is enclosed in balls:
 - the difference of two energies, at a jump;
 - the growth of a change of the law, less 1, where a solution branches off;
 - the growth of bugs, less 1, where replica symmetry fails.
-
-With surveys, the threshold of satisfiability is the zero of the complexity at y = inf.
 """
 
 from __future__ import annotations
@@ -24,50 +22,40 @@ from flint import arb, arb_mat
 
 from symbethe import tasks
 from symbethe.algebra.digits import bits_for, escalate
-from symbethe.algebra.estimates import Estimate
 from symbethe.algebra.forms import Form
 from symbethe.algebra.linalg import spectral_radius
 from symbethe.algebra.rationals import rounded_outwards
 from symbethe.algebra.roots import enclose_crossing
 from symbethe.algebra.values import Value
 from symbethe.caveats import NegativeEntropy, Unresolved
+from symbethe.counting.plan import Options
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.instabilities import ParamagnetPath, with_temperature
 from symbethe.disorder.exact.paramagnet import FROZEN, GLASS, Paramagnet
-from symbethe.disorder.populations import bracketing
-from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort
-from symbethe.disorder.transitions import EnsembleSearch, constant
 from symbethe.disorder.zero.bugs import BugPropagation
-from symbethe.disorder.zero.energies import WholeEnergies
 from symbethe.disorder.zero.fixed_points import MARGINAL
 from symbethe.disorder.zero.replica_symmetric import WarningLaw, WarningLaws, floor_energy
-from symbethe.disorder.zero.solve import ONE_STEP, frozen, has_finite_laws, require_finite_laws
-from symbethe.disorder.zero.survey_populations import SampledSurveys
-from symbethe.disorder.zero.surveys import LARGEST_RATE
-from symbethe.errors import InputError, LimitError, SolverError
+from symbethe.disorder.zero.solve import frozen, has_finite_laws
+from symbethe.errors import LimitError, SolverError
 from symbethe.model.laws import FiniteLaw
 from symbethe.phases.naming import SPIN_GLASS
-from symbethe.phases.transition import Transition, Transitions
-
-SATISFIABLE, UNSATISFIABLE = "satisfiable", "unsatisfiable"
+from symbethe.phases.transition import Compute, Transition, Transitions
 
 _NOTE = (
     "these transitions assume replica symmetry, and a phase that is narrower than the grid may be "
     "missed; --rsb (rsb=True) gives the threshold of satisfiability"
 )
-_POINTS, _SURVEY_POINTS = 17, 6
+_POINTS = 17
 _WIDTH = 1e-4  # of the range, to which a change is bisected
-_SURVEY_WIDTH = 0.01
 _JUMP = 0.1  # the least change of a probability that is followed within one phase
-_COARSE = Effort(4, 512, 48)
-_FINE = Effort(8, 1024, 60)
 
 
-def _near(place: float) -> Fraction:
+def near(place: float) -> Fraction:
+    """A short decimal for `place`."""
     return Fraction(f"{place:.12g}")
 
 
-def _grid(ends: Sequence[Fraction], points: int) -> list[float]:
+def grid(ends: Sequence[Fraction], points: int) -> list[float]:
     """Places just within the `ends`, and off the simple numbers, at which laws degenerate."""
     levels = np.clip(np.linspace(0, 1, points) ** 1.01, 1.1e-5, 1 - 1.1e-5)
     return list((float(ends[0]) + float(ends[1] - ends[0]) * levels).tolist())
@@ -99,20 +87,23 @@ class GroundReading(NamedTuple):
 
 
 class WarningPath:
-    """The replica-symmetric ground states of a `search`, as `axis` moves between its `ends`."""
+    """The replica-symmetric ground states of `free`, as its `axis` moves between two `ends`."""
 
-    def __init__(self, search: EnsembleSearch, axis: str, ends: Sequence[Fraction]) -> None:
-        self._search = search
+    def __init__(
+        self, free: Ensemble, axis: str, ends: Sequence[Fraction], digits: int, options: Options
+    ) -> None:
+        self._free = free
         self._axis = axis
         self._ends = ends
+        self._digits = digits
         try:
-            self._paramagnet = Paramagnet.of(self._ensemble(float(sum(ends)) / 2), search.options)
+            self._paramagnet = Paramagnet.of(self._ensemble(float(sum(ends)) / 2), options)
         except LimitError:  # then only the warnings are tested, as in `solve`
             self._paramagnet = None
 
     def _ensemble(self, place: float) -> Ensemble:
-        free = {**self._search.fixed, self._axis: Form.of(self._axis)}
-        return frozen(Ensemble.of(self._search.settings, free).at({self._axis: _near(place)}))
+        """A fresh one, since the sublattices that it prefers may change with the place."""
+        return frozen(self._free.with_laws(self._free.unbound).at({self._axis: near(place)}))
 
     def read(self, place: float) -> GroundReading:
         """The equilibrium at `place`. A paramagnet that has no warnings may yet be unstable."""
@@ -123,16 +114,14 @@ class WarningPath:
             phase = SPIN_GLASS if growth[GLASS - 1][0] > 1 + MARGINAL else phase
         return GroundReading(place, law, phase)
 
-    def transitions(self, name: str) -> Transitions:
+    def transitions(self, name: str, progress: tasks.Progress | None) -> Transitions:
         """All that the grid shows, along the parameter that users call `name`."""
-        places = tasks.counted(
-            "warnings", _grid(self._ends, _POINTS), self._search.workers.progress
-        )
+        places = tasks.counted("warnings", grid(self._ends, _POINTS), progress)
         readings = list(map(self.read, places))
         found, unresolved, notes = [], [], [_NOTE, *self._on_entropy(readings, name)]
         for low, high in (x for pair in itertools.pairwise(readings) for x in self._changes(*pair)):
             try:
-                found.append(self._proven(low, high, name))
+                found.append(self.proven(low, high, name))
             except (SolverError, LimitError) as error:
                 unresolved.append(rounded_outwards(low.place, high.place))
                 notes.append(
@@ -176,25 +165,20 @@ class WarningPath:
         yield from self._changes(low, middle)
         yield from self._changes(middle, high)
 
-    def _proven(self, low: GroundReading, high: GroundReading, name: str) -> Transition:
+    def proven(self, low: GroundReading, high: GroundReading, name: str) -> Transition:
         """The transition between two close readings."""
-        digits = self._search.digits
         if low.law.is_trivial and high.law.is_trivial and self._paramagnet:
             path = ParamagnetPath(self._paramagnet, self._axis)
             width = high.place - low.place
             for edge in path.instabilities(low.place - width, high.place + width)[:1]:
-                return path.transition(edge, digits, "instability", name)
+                return path.transition(edge, self._digits, "instability", name)
 
         ensembles = [self._ensemble(x.place) for x in (low, high)]
         first, second = ([x.law.at(own) for own in ensembles] for x in (low, high))
         branches = [(a, b) for a, b in (first, second) if a and b]
         if low.gap(high) >= _JUMP:
-            gaps = (
-                [x.energy - y.energy for x, y in zip(*branches, strict=False)]
-                if branches[1:]
-                else []
-            )
-            if not gaps or gaps[0] * gaps[1] >= 0:
+            gaps = [x.energy - y.energy for x, y in zip(first, second, strict=True) if x and y]
+            if len(gaps) < 2 or gaps[0] * gaps[1] >= 0:
                 raise SolverError("it jumps, and no two energies cross")
             test = partial(_energy_gap, low.law, high.law)
             plainer = min(low.law, high.law, key=lambda law: law.has_shifts)
@@ -233,7 +217,22 @@ class WarningPath:
             return escalate(partial(prove, digits), bits, "the transition", 4 * bits)
 
         phases = low.phase, high.phase
-        return Transition(order, compute, self._search.digits, phases, parameter=name)
+        origin = WarningOrigin(self._free, axis, low.place, high.place)
+        return Transition(order, compute, self._digits, phases, parameter=name, origin=origin)
+
+
+class WarningOrigin(NamedTuple):
+    """A transition of the ensemble `free`, between two close places on its `axis`."""
+
+    free: Ensemble
+    axis: str
+    low: float
+    high: float
+
+    def resume(self, transition: Transition) -> Compute:
+        """Read both sides again."""
+        path = WarningPath(self.free, self.axis, [near(self.low), near(self.high)], 15, {})
+        return path.proven(path.read(self.low), path.read(self.high), self.axis)._compute
 
 
 def _energy(law: WarningLaw, ensemble: Ensemble) -> arb:
@@ -258,92 +257,3 @@ def _law_growth(law: WarningLaw, ensemble: Ensemble) -> arb:
 
 def _bug_growth(law: WarningLaw, ensemble: Ensemble) -> arb:
     return spectral_radius(arb_mat(BugPropagation(*law.enclose(ensemble)).matrix().tolist())) - 1
-
-
-def satisfiability(
-    search: EnsembleSearch, axis: str, name: str, ends: Sequence[Fraction]
-) -> Transitions:
-    """The places at which the complexity at y = inf changes its sign, as estimates.
-
-    Where the surveys are trivial, the model counts as satisfiable. If they grow from nothing with a
-    negative complexity, as for two colours, the error is half of what bisection leaves open.
-    """
-    if not moves_only_laws(require_finite_laws(frozen(search.ensemble(axis, ends))), axis):
-        raise InputError(
-            f"with --rsb, critical moves a probability or the mean of poisson:C; {name} changes "
-            "the energies, and sweep takes such a parameter"
-        )
-
-    seeds = np.random.default_rng(search.seed)
-
-    def complexity(place: float, effort: Effort = _FINE) -> Estimate | None:
-        ensemble = Ensemble.of(search.settings, {**search.fixed, axis: Form.of(_near(place))})
-        seed = int(seeds.integers(2**63))
-        surveys = SampledSurveys(WholeEnergies(frozen(ensemble)), seed, search.workers)
-        found = surveys.run(LARGEST_RATE, effort)
-        return None if found.is_trivial else found["complexity"]
-
-    known = {x: complexity(x, _COARSE) for x in _grid(ends, _SURVEY_POINTS)}
-
-    def phase(place: float) -> str:
-        value = known[place]
-        return UNSATISFIABLE if value and -value > SIGNIFICANT * value.error else SATISFIABLE
-
-    found, unresolved, notes = [], [], [ONE_STEP]
-    places = list(known)
-    span = places[-1] - places[0]
-    for low, high in itertools.pairwise(places):
-        if (phases := (phase(low), phase(high)))[0] == phases[1]:
-            continue
-        while None in (known[low], known[high]) and high - low > _SURVEY_WIDTH * span:
-            middle = (low + high) / 2
-            known[middle] = complexity(middle, _COARSE)
-            low, high = (middle, high) if phase(middle) == phases[0] else (low, middle)
-        at = _threshold(complexity, known, low, high, (places[0], places[-1]))
-        if at is None:
-            unresolved.append(rounded_outwards(low, high))
-            notes.append(
-                Unresolved(f"populations could not bracket the threshold near {name} = {low:.4g}")
-            )
-        else:
-            values = with_temperature({"value": Value.estimate(at, at.error)}, None, search.digits)
-            compute = partial(constant, values)
-            found.append(Transition("threshold", compute, search.digits, phases, parameter=name))
-    notes.append(
-        "a threshold is an estimate from populations of surveys; satisfiable means that their "
-        "complexity at y = inf is not seen to be negative"
-    )
-    return Transitions(
-        tuple(found),
-        None,
-        tuple(notes),
-        end_phases=(phase(places[0]), phase(places[-1])),
-        parameter=name,
-        range=(ends[0], ends[1]),
-        unresolved=tuple(unresolved),
-    )
-
-
-def _threshold(
-    complexity: bracketing.Noisy,
-    known: dict[float, Estimate | None],
-    low: float,
-    high: float,
-    bounds: tuple[float, float],
-) -> Estimate | None:
-    """The zero next to the change of phase from `low` to `high`."""
-    before, after = known[low], known[high]
-    is_rising = (before or 0) < (after or 0)
-    if any(x and x > SIGNIFICANT * x.error for x in known.values()) and before and after:
-        centre = bracketing.Bracket(low, high, before, after)
-        start = min(max(low - before / centre.slope, bounds[0]), bounds[1])
-        step = SIGNIFICANT * max(before.error, after.error) / abs(centre.slope)
-        bracket = bracketing.bracket(complexity, start, step, bounds)
-        return bracket and bracketing.zero(complexity, bracket, step / 16)
-    # No complexity is clearly positive: the threshold is where the surveys begin, or just beyond.
-    edge = low if is_rising else high
-    trivial = [x for x, value in known.items() if value is None and (x > edge) == is_rising]
-    if not trivial:
-        return None
-    other = min(trivial, key=lambda x: abs(x - edge))
-    return Estimate((edge + other) / 2, abs(edge - other) / 2)
