@@ -131,8 +131,13 @@ class PossibleOrders:
         if ensemble.is_pooled:
             halves.append(ensemble.pools)
         for labels in (x for x in halves if len(set(x)) > 1):
-            choices = itertools.product(*(range(sizes[row[0]]) for row in members(labels)))
-            found += [tuple(x[k] for k in labels) for x in itertools.islice(choices, 4096)]
+            choices = itertools.product(
+                *(range(max(sizes[i] for i in row)) for row in members(labels))
+            )
+            found += [
+                tuple(min(x[k], n - 1) for k, n in zip(labels, sizes, strict=True))
+                for x in itertools.islice(choices, 4096)
+            ]
         distinct: dict[Hashable, tuple[int, ...]] = {}
         seen: set[tuple[int, ...]] = set()
         for states in sorted(dict.fromkeys([*found, *self._ground_states]), key=self._preference):

@@ -209,7 +209,7 @@ def _with_symbols(words: str) -> str:
         return "$" + commands.replace("+-", r"\pm ") + "$"
 
     return re.sub(
-        r"\b(k = 2d|d = \d|J = \+-1|[Tp]_[cgN]|ln Z|[Cmuv]\b( = \w+\(.*?\))?)", formula, words
+        r"\b(k = 2d|d = \d|J = \+-1|[Tp]_[cgN]|E_0|ln Z|[Cmuv]\b( = \w+\(.*?\))?)", formula, words
     )
 
 

@@ -193,11 +193,13 @@ def _case(model: dict[str, Any], beta: float, **shape: Any) -> Case:
 
 
 def _disguise(draw: st.DrawFn) -> dict[str, Any]:
+    """It is drawn first, so that shrinking drops it before it simplifies the model."""
     return {"gauge": draw(st.integers(0, 9)), "repeats": draw(st.booleans())}
 
 
 @st.composite
 def _covers(draw: st.DrawFn, within: _Range, choose_beta: Any) -> Case:
+    disguise = _disguise(draw)
     model = _model(draw, within)
     graph = read_model(json.dumps(model))._graph
     beta = choose_beta(draw, model, graph)
@@ -205,7 +207,7 @@ def _covers(draw: st.DrawFn, within: _Range, choose_beta: Any) -> Case:
     seed = draw(st.integers(0, 99))
     # With several solutions, a gauge would be a random start, from which domains may grow.
     is_unique = Contraction(graph).rate(Point(beta)) < 1
-    case = _case(model, beta, sites=size, seed=seed, **(_disguise(draw) if is_unique else {}))
+    case = _case(model, beta, sites=size, seed=seed, **(disguise if is_unique else {}))
     cells = case.instance.cells
     assume(not any(map(len, twin_cells(cells))))
     if graph.branches and not is_unique:  # parts may differ in phase
@@ -215,10 +217,11 @@ def _covers(draw: st.DrawFn, within: _Range, choose_beta: Any) -> Case:
 
 @st.composite
 def _trees(draw: st.DrawFn, within: _Range) -> Case:
+    disguise = _disguise(draw)
     model, shells = _model(draw, within), draw(st.integers(1, 4))
     lattice = Lattice(read_model(json.dumps(model)))
     while shells and lattice.instance(shells=shells).sites > _MAX_TREE_SITES:
         shells -= 1
     assume(shells)
     beta = _any_beta(draw, model, lattice._system.declared)
-    return _case(model, beta, shells=shells, **_disguise(draw))
+    return _case(model, beta, shells=shells, **disguise)

@@ -435,3 +435,9 @@ def test_errors_match_the_scatter_and_a_larger_population(lattice, beta, monkeyp
         error = np.sqrt(np.mean([x.error**2 for x in values]))
         assert 0.55 < np.std(values, ddof=1) / error < 1.4, name
         assert abs(np.mean(values) - exact) < error + 3 * exact.error, name
+
+
+def test_a_sublattice_may_have_sites_with_unlike_numbers_of_states():
+    sites = [{"names": ["a"], "values": [1, 0, -1]}, {"names": ["b", "c"], "values": "ising"}]
+    lattice = sb.Lattice(sb.Model(sites, [{"energy": "-a*b + b*c"}]), disorder="1:1/2,2:1/2")
+    assert lattice.solve(temperature=0).energy == -2
