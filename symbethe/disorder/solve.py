@@ -357,11 +357,7 @@ def _of_populations(
                 )
             ]
         else:
-            verdict = (
-                "stable"
-                if -growth > estimators.SIGNIFICANT * growth.error
-                else "marginal within the error"
-            )
+            verdict = "stable" if estimators.is_negative(growth) else "marginal within the error"
             notes = [*notes, f"replica symmetry is {verdict}: {measured}"]
             doubts = []
     doubts += doubts_of(0, 2 * best.alternates, ensemble.is_pooled)

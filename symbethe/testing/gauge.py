@@ -11,17 +11,16 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Table = NDArray[np.float64]
-Factor = tuple[tuple[int, ...], Table]
+from symbethe.model.laws import Floats
+from symbethe.output.factor_files import Factor
 
 
 def gauged(factors: Sequence[Factor], seed: int) -> list[Factor]:
     """The `factors` in a random gauge: the cells, and then one factor for each site."""
     random = np.random.default_rng(seed)
     cells = []
-    own: dict[int, Table] = {}
+    own: dict[int, Floats] = {}
     for sites, table in factors:
         if len(sites) == 1:
             own[sites[0]] = own.get(sites[0], 1) * table
@@ -49,12 +48,12 @@ def repeated(factors: Sequence[Factor], seed: int, most_sites: int) -> list[Fact
     return _read_only(first + second)
 
 
-def _weights(table: Table, random: np.random.Generator) -> list[Table]:
+def _weights(table: Floats, random: np.random.Generator) -> list[Floats]:
     """For each axis of `table`, weights between 1/2 and 2."""
     return [np.exp2(random.uniform(-1, 1, size)) for size in table.shape]
 
 
-def _product(weights: Sequence[Table]) -> Table:
+def _product(weights: Sequence[Floats]) -> Floats:
     return functools.reduce(np.multiply.outer, weights)
 
 

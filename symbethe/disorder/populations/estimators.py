@@ -269,3 +269,8 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 def is_positive(x: Estimate) -> bool:
     """Whether `x` is above 0 by more than `SIGNIFICANT` times its error."""
     return x > SIGNIFICANT * x.error
+
+
+def is_negative(x: Estimate) -> bool:
+    """Whether `x` is below 0 by more than `SIGNIFICANT` times its error."""
+    return -x > SIGNIFICANT * x.error

@@ -103,7 +103,7 @@ class WarningEquations:
 
     def split(self, row: Array) -> list[Array]:
         """The part of a `row` of all letters that belongs to each class."""
-        return np.split(row, np.cumsum(list(map(len, self.steps.warnings)))[:-1])
+        return np.split(row, self.steps.firsts[1:])
 
     def known(self, unknowns: Sequence[Any], slots: int = 1) -> dict[RandomTable, Array]:
         """The laws of the draws and the warnings; past two `slots`, with their derivatives."""

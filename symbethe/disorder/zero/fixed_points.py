@@ -52,8 +52,7 @@ def grouped(steps: WarningSteps, moves: Iterable[Indices] = ()) -> Indices:
 
 def swapped(steps: WarningSteps, swap: Any) -> Indices:
     """What a `swap` of the states makes of each letter of all classes."""
-    firsts = np.cumsum([0, *map(len, steps.warnings)])
-    return np.concatenate([firsts[c] + steps.images(swap, c) for c in range(len(steps.warnings))])
+    return np.concatenate([first + steps.images(swap, c) for c, first in enumerate(steps.firsts)])
 
 
 def from_boundary(equations: WarningEquations, states: Sequence[int] | str) -> Floats:

@@ -226,10 +226,7 @@ class WarningLaw:
         root = guess_root(digits, MAX_ALGEBRAIC_DEGREE)
         if not root or sum(number**k * c for k, c in enumerate(root.coefficients)):
             return None
-        if root.degree == 1:
-            value: reals.Real = Fraction(-root.coefficients[0], root.coefficients[1])
-        else:
-            value = reals.algebraic(Element.of(root, fmpz_poly([0, 1])), root)
+        value = reals.algebraic(Element.of(root, fmpz_poly([0, 1])), root)
         return reals.combine("+", offset, reals.combine("*", scale, value))
 
 
@@ -242,8 +239,7 @@ def floor_energy(equations: WarningEquations) -> Any:
 
 def _places(steps: WarningSteps, among: WarningSteps) -> Indices:
     """Where the letters of all classes of some `steps` stand `among` those of others."""
-    firsts = np.cumsum([0, *map(len, among.warnings)])
-    rows = zip(firsts, steps.warnings, among.warnings, strict=False)
+    rows = zip(among.firsts, steps.warnings, among.warnings, strict=True)
     return np.concatenate([k + places_in(own.letters, other.letters) for k, own, other in rows])
 
 
@@ -253,15 +249,14 @@ def _symmetries(steps: WarningSteps) -> Iterator[Indices]:
         yield swapped(steps, swap)
     plain = steps.ensemble.classes([0] * len(steps.labels))[0]
     alike = [[plain[p] for p in steps.leaders].index(plain[port]) for port in steps.leaders]
-    firsts = np.cumsum([0, *map(len, steps.warnings)])
-    yield np.concatenate([firsts[c] + np.arange(len(steps.warnings[c])) for c in alike])
+    yield np.concatenate([steps.firsts[c] + np.arange(len(steps.warnings[c])) for c in alike])
 
 
 class WarningLaws:
-    """The distinct stable laws of `ensemble` that may be its equilibrium, and the `best`."""
+    """The distinct stable laws of some `energies` that may be the equilibrium, and the `best`."""
 
-    def __init__(self, ensemble: Ensemble) -> None:
-        self.energies = energies = WholeEnergies(ensemble)
+    def __init__(self, energies: WholeEnergies) -> None:
+        self.energies = energies
         ordered = [start.states for start in energies.orders.starts if start.states]
         steps = WarningSteps.closure(energies, list(zip(*ordered, strict=True)))
         self._whole = fixed_points.require_affordable(WarningEquations(steps, grouped(steps)))

@@ -17,7 +17,7 @@ from symbethe.caveats import Unresolved
 from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.instabilities import with_temperature
 from symbethe.disorder.populations import bracketing
-from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort
+from symbethe.disorder.populations.estimators import SIGNIFICANT, Effort, is_negative, is_positive
 from symbethe.disorder.transitions import EnsembleSearch, constant
 from symbethe.disorder.zero.energies import WholeEnergies
 from symbethe.disorder.zero.solve import ONE_STEP, frozen, require_finite_laws
@@ -67,8 +67,8 @@ def thresholds(
 
     def phase(place: float) -> str:
         value = known[place]
-        is_negative = value is not None and -value > SIGNIFICANT * value.error
-        return UNSATISFIABLE if is_negative or place in violated else SATISFIABLE
+        has_no_clusters = value is not None and is_negative(value)
+        return UNSATISFIABLE if has_no_clusters or place in violated else SATISFIABLE
 
     found, unresolved, notes = [], [], [ONE_STEP]
     places = list(known)
@@ -115,7 +115,7 @@ def _threshold(
     """The zero next to the change of phase from `low` to `high`."""
     before, after = known[low], known[high]
     is_rising = (before or 0) < (after or 0)
-    if any(x and x > SIGNIFICANT * x.error for x in known.values()) and before and after:
+    if any(x and is_positive(x) for x in known.values()) and before and after:
         centre = bracketing.Bracket(low, high, before, after)
         start = min(max(low - before / centre.slope, bounds[0]), bounds[1])
         step = SIGNIFICANT * max(before.error, after.error) / abs(centre.slope)

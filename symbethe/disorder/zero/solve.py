@@ -91,7 +91,7 @@ def replica_symmetric(ensemble: Ensemble, digits: int, options: Options) -> Rand
     if paramagnet and paramagnet.is_sure:
         return paramagnet.solution
     try:
-        laws = WarningLaws(ensemble)
+        laws = WarningLaws(WholeEnergies(ensemble))
     except (LimitError, SolverError) as error:
         if not paramagnet:
             raise
@@ -224,7 +224,7 @@ def one_step(
         else SampledSurveys(energies, seed, workers)
     )
     try:
-        laws = WarningLaws(ensemble)
+        laws = WarningLaws(energies)
     except (LimitError, SolverError) as error:
         notes.append(Unresolved(f"an ordered state may lie lower, which was not tested: {error}"))
     if laws and laws.best.is_attained:

@@ -22,6 +22,7 @@ from symbethe.disorder.populations.estimators import (
     Effort,
     PopulationRun,
     Workers,
+    is_negative,
     is_positive,
 )
 from symbethe.disorder.zero import fixed_points
@@ -289,7 +290,7 @@ class SampledSurveys:
             complexity = probe["complexity"]
             if probe.is_trivial:
                 low, has_surveys = rate, False
-            elif is_positive(_negative(complexity)) or complexity.error > _NOISY:
+            elif is_negative(complexity) or complexity.error > _NOISY:
                 if (
                     rate == _FIRST * low
                     and self._plan.steps.contradicts
@@ -309,7 +310,7 @@ class SampledSurveys:
         if found.is_trivial:
             return None
         complexity = found["complexity"]
-        if is_positive(_negative(complexity)):
+        if is_negative(complexity):
             self.notes.clear()
             return self._maximum(min(low, LARGEST_RATE / _RATIO), LARGEST_RATE, full)
         if not is_positive(complexity):
@@ -372,10 +373,6 @@ class SampledSurveys:
                 )
             )
         return found
-
-
-def _negative(x: Estimate) -> Estimate:
-    return Estimate(-x, x.error)
 
 
 def _value(x: Any) -> Value:

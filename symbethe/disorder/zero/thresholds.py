@@ -33,6 +33,7 @@ from symbethe.disorder.ensemble import Ensemble
 from symbethe.disorder.exact.instabilities import ParamagnetPath, with_temperature
 from symbethe.disorder.exact.paramagnet import FROZEN, GLASS, Paramagnet
 from symbethe.disorder.zero.bugs import BugPropagation
+from symbethe.disorder.zero.energies import WholeEnergies
 from symbethe.disorder.zero.fixed_points import MARGINAL
 from symbethe.disorder.zero.replica_symmetric import WarningLaw, WarningLaws, floor_energy
 from symbethe.disorder.zero.solve import frozen, has_finite_laws
@@ -107,7 +108,7 @@ class WarningPath:
 
     def read(self, place: float) -> GroundReading:
         """The equilibrium at `place`. A paramagnet that has no warnings may yet be unstable."""
-        law = WarningLaws(self._ensemble(place)).best
+        law = WarningLaws(WholeEnergies(self._ensemble(place))).best
         phase = law.phase
         if law.is_trivial and self._paramagnet:
             growth = self._paramagnet.at({self._axis: place}).growth(np.array([FROZEN]))

@@ -135,7 +135,8 @@ class WarningSteps:
         """The steps on all warnings to which some `letters` lead, or by default any boundary."""
         boundary = letters is None
         if letters is None:
-            ports = (energies.ensemble.graph.ports[x[0]] for x in _classes(energies, labels))
+            classes = members(energies.ensemble.classes(labels)[0])
+            ports = (energies.ensemble.graph.ports[x[0]] for x in classes)
             sizes = (len(energies.sites[port.site].tables) for port in ports)
             letters = [np.zeros((size, 1)) for size in sizes]
         while not (steps := cls(energies, labels, letters, boundary=boundary)).is_closed:
@@ -150,6 +151,11 @@ class WarningSteps:
         if not all(np.isfinite(x).all() for x in gains):
             cause = "the constraints pass on any field, so the warnings may be unbounded"
         return f"{cause}: at zero temperature the limit is {MAX_WARNINGS}"
+
+    @property
+    def firsts(self) -> Indices:
+        """Where the letters of each class begin, in one row of all classes."""
+        return np.cumsum([0, *map(len, self.warnings[:-1])])
 
     @property
     def is_closed(self) -> bool:
@@ -317,10 +323,6 @@ class WarningSteps:
         """What `swap` makes of each warning of the class `c`."""
         letters = self.warnings[c].letters
         return places_in(letters[list(swap[self.origins[c]])], letters)
-
-
-def _classes(energies: WholeEnergies, labels: Sequence[Hashable]) -> tuple[tuple[int, ...], ...]:
-    return members(energies.ensemble.classes(labels)[0])
 
 
 def _boundary(states: int) -> Floats:
